@@ -1,0 +1,105 @@
+package layout
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/osdfs/osdfs/layout/internal/column"
+	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+// A descriptor is unsigned varints throughout:
+//
+//	arrangement, framing, marks, breaks
+//	the number of blocks; for each: lines, rows, bytes, endings, shape
+//	the number of columns; for each, and then for the shapes:
+//	    offset; for each block its stored and its spelled length
+//	    sections, each a tag and bytes after their length, until tag 0
+//
+// A reader skips sections that it does not know, so a new statistic needs no
+// new format version.
+const (
+	// csmArrangement is one chunk for each column, side by side in the payload.
+	csmArrangement = 1
+
+	endSection     = 0
+	profileSection = 1
+)
+
+// Descriptor returns the group in the form in which it is stored.
+func (g *Group) Descriptor() []byte {
+	dst := g.framing.appendTo([]byte{csmArrangement})
+	dst = appendCounts(dst, int(g.marks), int(g.breaks), len(g.blocks))
+	for _, b := range g.blocks {
+		dst = appendCounts(dst, b.lines, b.rows, b.bytes, b.endings, int(b.shape))
+	}
+	dst = appendCounts(dst, len(g.columns))
+	for _, c := range g.chunks(nil) {
+		dst = appendCounts(dst, c.offset)
+		for b := range g.blocks {
+			dst = appendCounts(dst, int(c.stored[b+1]-c.stored[b]), int(c.spelled[b+1]-c.spelled[b]))
+		}
+		if c.profile != (value.Profile{}) {
+			profile := binary.AppendUvarint(nil, uint64(c.profile.Traits))
+			for _, number := range c.profile.Numbers() {
+				profile = binary.AppendUvarint(profile, *number)
+			}
+			dst = column.AppendSection(append(dst, profileSection), profile)
+		}
+		dst = append(dst, endSection)
+	}
+	return dst
+}
+
+func appendCounts(dst []byte, counts ...int) []byte {
+	for _, n := range counts {
+		dst = binary.AppendUvarint(dst, uint64(n))
+	}
+	return dst
+}
+
+// ParseGroup reads a descriptor.
+func ParseGroup(descriptor []byte) (*Group, error) {
+	r := column.NewReader(descriptor)
+	if arrangement := r.Byte(); arrangement != csmArrangement {
+		return nil, fmt.Errorf("%w: unknown arrangement %d", ErrCorrupt, arrangement)
+	}
+	g := &Group{framing: readFraming(r), marks: marks(r.Byte()), breaks: int64(r.Count(column.MaxBytes))}
+	g.blocks = make([]block, r.Count(maxBlocks))
+	for i := range g.blocks {
+		g.blocks[i] = block{
+			lines: r.Count(column.MaxCells), rows: r.Count(column.MaxCells),
+			bytes: r.Count(column.MaxBytes), endings: r.Count(column.MaxBytes),
+			shape: shape(r.Count(text.MaxFields<<2 | 3)),
+		}
+	}
+	g.columns = make([]chunk, r.Count(text.MaxFields))
+	totals := make([]uint32, 2*(len(g.blocks)+1)*(len(g.columns)+1))
+	for _, c := range g.chunks(nil) {
+		n := len(g.blocks) + 1
+		c.stored, c.spelled, totals = totals[:n], totals[n:2*n], totals[2*n:]
+		c.read(r)
+	}
+	if !r.Finished() || !g.framing.isText() && len(g.columns) != len(g.framing.lengths) {
+		return nil, fmt.Errorf("%w: malformed descriptor", ErrCorrupt)
+	}
+	return g, nil
+}
+
+func (c *chunk) read(r *column.Reader) {
+	c.offset = r.Count(2 * column.MaxBytes)
+	for b := range c.stored[1:] {
+		c.stored[b+1] = c.stored[b] + uint32(r.Count(column.MaxBytes))
+		c.spelled[b+1] = c.spelled[b] + uint32(r.Count(column.MaxBytes))
+	}
+	for tag := r.Uvarint(); tag != endSection; tag = r.Uvarint() {
+		section := column.NewReader(r.Section())
+		if tag == profileSection {
+			c.profile.Traits = value.Traits(section.Uvarint())
+			for _, number := range c.profile.Numbers() {
+				*number = section.Uvarint()
+			}
+		}
+	}
+}

@@ -1,0 +1,257 @@
+package layout
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/layout/internal/column"
+	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+const (
+	// A block is what a point read decodes, so it is bounded in bytes as well
+	// as lines. A wide table gets more, to leave each column a useful share.
+	blockBytes       = 512 << 10
+	blockColumnBytes = 4 << 10
+	// blockCells bounds the cells of a block, those that pad short rows too.
+	blockCells = 1 << 20
+	// alignedChunkUnits is the size from which a chunk starts on the device's
+	// alignment: the padding is then at most an eighth of it.
+	alignedChunkUnits = 8
+)
+
+// Encoder makes row groups, and keeps its working memory between them. The zero
+// value is ready. It is not safe for concurrent use.
+type Encoder struct {
+	group  *Group
+	blocks column.Encoder
+	record text.Record
+	// cells and lineShapes are those of the block in hand.
+	cells      [][]text.Cell
+	lineShapes []int64
+	// chunks and shapes are the encoded bytes of the group in hand.
+	chunks         [][]byte
+	shapes         []byte
+	payload, check []byte
+}
+
+// Encode makes a group of as many of data's records as one takes; its Size says
+// how many bytes that is. Data must be whole records, of which the last line of
+// a file counts as one. The payload is valid until the next call.
+func (e *Encoder) Encode(f *Framing, data []byte, geometry device.Geometry) (*Group, []byte, *Misfit) {
+	g := &Group{framing: f, shapes: emptyChunk(0)}
+	e.group, e.shapes = g, e.shapes[:0]
+	e.widen(len(f.lengths))
+	data = f.units.Narrow(data)
+	at := 0
+	for at < len(data) && len(g.blocks) < maxBlocks {
+		end, misfit := e.addBlock(data, at)
+		if end == at {
+			if at == 0 {
+				return nil, nil, misfit
+			}
+			break
+		}
+		at = end
+	}
+	if f.isText() {
+		g.breaks = int64(f.dialect.Breaks(data[:at]))
+		if f.units == text.Bytes && !utf8.Valid(data[:at]) {
+			g.marks |= notUTF8
+		}
+		if bytes.IndexByte(data[:at], 0) >= 0 {
+			g.marks |= hasNUL
+		}
+	}
+	return g, e.arrange(geometry), nil
+}
+
+// widen makes sure that the group has at least n columns.
+func (e *Encoder) widen(n int) {
+	for g := e.group; len(g.columns) < n; {
+		c := len(g.columns)
+		g.columns = append(g.columns, emptyChunk(len(g.blocks)))
+		if c == len(e.chunks) {
+			e.chunks, e.cells = append(e.chunks, nil), append(e.cells, nil)
+		}
+		e.chunks[c], e.cells[c] = e.chunks[c][:0], e.cells[c][:0]
+	}
+}
+
+// addBlock encodes the records from data[start] on, and returns where they end.
+func (e *Encoder) addBlock(data []byte, start int) (int, *Misfit) {
+	g := e.group
+	if g.framing.stride > 0 {
+		return e.addFixedBlock(data, start), nil
+	}
+	b, end, misfit := e.split(data, start)
+	if b.lines == 0 {
+		return start, misfit
+	}
+	for c := range g.columns {
+		e.addColumnBlock(data, c, b.lines)
+	}
+	if g.framing.isText() {
+		b.shape = shape(e.lineShapes[0])
+		if slices.Min(e.lineShapes) != slices.Max(e.lineShapes) {
+			e.shapes = column.AppendIntegers(e.shapes, e.lineShapes)
+		}
+	} else {
+		g.breaks += int64(b.lines)
+	}
+	b.bytes = g.framing.units.Size(data[start:end])
+	g.shapes.addBlock(len(e.shapes), 0)
+	g.blocks = append(g.blocks, b)
+	return end, nil
+}
+
+func blockLimit(columns int) int { return max(blockBytes, columns*blockColumnBytes) }
+
+// split fills e.cells and e.lineShapes with one block's records.
+func (e *Encoder) split(data []byte, start int) (b block, at int, misfit *Misfit) {
+	g, f, r := e.group, e.group.framing, &e.record
+	e.lineShapes = e.lineShapes[:0]
+	width := 0
+	for at = start; at < len(data) && b.lines < column.MaxCells && at-start < blockLimit(width); at = r.End {
+		if f.isText() {
+			if f.dialect.Split(data, at, r); r.Flaw != text.Sound {
+				return b, at, f.flaw(data, at, r)
+			}
+		} else {
+			r.Cells, r.Ending = slices.Grow(r.Cells[:0], len(f.lengths))[:len(f.lengths)], text.Unterminated
+			if r.End, misfit = f.splitBinary(data, at, r.Cells); r.End < 0 {
+				return b, at, misfit
+			}
+		}
+		if width = max(width, len(r.Cells)); b.lines*width > blockCells {
+			break
+		}
+		e.widen(width)
+		for c, cell := range r.Cells {
+			if len(e.cells[c]) < b.lines {
+				e.cells[c] = pad(e.cells[c], b.lines)
+			}
+			e.cells[c] = append(e.cells[c], cell)
+		}
+		e.lineShapes = append(e.lineShapes, int64(shapeOf(r)))
+		if b.lines++; len(r.Cells) > 0 {
+			b.rows++
+			b.endings += len(r.Ending.Spelling()) * f.units.Width()
+			if r.Cells[len(r.Cells)-1].Length > 0 {
+				g.marks |= filledEnd
+			}
+		}
+	}
+	return b, at, nil
+}
+
+// pad adds the empty cells of the lines that were too short to have any.
+func pad(cells []text.Cell, lines int) []text.Cell {
+	return append(cells, make([]text.Cell, lines-len(cells))...)
+}
+
+func (e *Encoder) addColumnBlock(data []byte, c, lines int) {
+	f, chunk, spelled := e.group.framing, &e.group.columns[c], 0
+	for _, cell := range e.cells[c] {
+		spelled += f.units.Size(cell.In(data))
+		if f.isText() {
+			f.profile(&chunk.profile, cell.In(data))
+		} else if f.lengths[c] != Variable {
+			e.chunks[c] = append(e.chunks[c], cell.In(data)...)
+		}
+	}
+	if spelled > 0 && (f.isText() || f.lengths[c] == Variable) {
+		e.cells[c] = pad(e.cells[c], lines)
+		e.chunks[c] = e.blocks.Append(e.chunks[c], data, e.cells[c])
+	}
+	chunk.addBlock(len(e.chunks[c]), spelled)
+	e.cells[c] = e.cells[c][:0]
+}
+
+// profile adds a cell to its column's profile, unless it is null.
+func (f *Framing) profile(p *value.Profile, cell []byte) {
+	if len(cell) == 0 {
+		return
+	}
+	if cell[0] == f.dialect.Quote {
+		cell, _ = f.dialect.Unquote(cell)
+	}
+	switch {
+	case f.null == "" && len(cell) <= 4 && value.IsMarker(cell):
+		p.AddMarker(cell)
+	case f.null == "" || f.null != string(cell):
+		p.Add(cell)
+	}
+}
+
+// addFixedBlock is addBlock for records of one length, which need no splitting.
+func (e *Encoder) addFixedBlock(data []byte, start int) int {
+	g, stride := e.group, e.group.framing.stride
+	lines := min((len(data)-start)/stride, column.MaxCells, 1+blockLimit(len(g.columns))/stride)
+	at := start
+	for c, length := range g.framing.lengths {
+		width, filled := int(length), len(e.chunks[c])
+		e.chunks[c] = slices.Grow(e.chunks[c], lines*width)[:filled+lines*width]
+		copyStrided(e.chunks[c][filled:], width, data[at:], stride, width, lines)
+		g.columns[c].addBlock(len(e.chunks[c]), lines*width)
+		at += width
+	}
+	g.shapes.addBlock(0, 0)
+	g.blocks = append(g.blocks, block{lines: lines, rows: lines, bytes: lines * stride})
+	g.breaks += int64(lines)
+	return start + lines*stride
+}
+
+// arrange lays the chunks out in the payload: CSM, for a device whose geometry
+// is an alignment. A scan reads one run for each column, and a record's fields
+// all lie within one group.
+func (e *Encoder) arrange(geometry device.Geometry) []byte {
+	e.payload = e.payload[:0]
+	for i, c := range e.group.chunks(nil) {
+		stored := e.shapes
+		if i < len(e.group.columns) {
+			stored = e.chunks[i]
+		}
+		if over := len(e.payload) % geometry.Alignment; over > 0 && len(stored) >= alignedChunkUnits*geometry.Alignment {
+			e.payload = append(e.payload, make([]byte, geometry.Alignment-over)...)
+		}
+		c.offset = len(e.payload)
+		e.payload = append(e.payload, stored...)
+	}
+	return e.payload
+}
+
+// Verify checks that a descriptor and its payload give back exactly data.
+func (e *Encoder) Verify(descriptor, payload, data []byte) error {
+	g, err := ParseGroup(descriptor)
+	if err != nil {
+		return err
+	}
+	for b, block := range g.blocks {
+		e.check = slices.Grow(e.check[:0], block.bytes)[:block.bytes]
+		if err := g.Render(e.check, nil, b, b+1, Slice(payload, g.Plan(nil, b, b+1))); err != nil {
+			return err
+		}
+		var same bool
+		if data, same = bytes.CutPrefix(data, e.check); !same {
+			return fmt.Errorf("%w: block %d does not give back its bytes", ErrCorrupt, b)
+		}
+	}
+	if len(data) > 0 {
+		return fmt.Errorf("%w: %d bytes are missing", ErrCorrupt, len(data))
+	}
+	return nil
+}
+
+// Slice carries out a plan on a payload that is in memory.
+func Slice(payload []byte, plan []Range) [][]byte {
+	parts := make([][]byte, len(plan))
+	for i, r := range plan {
+		parts[i] = payload[min(r.Offset, len(payload)):min(r.Offset+r.Length, len(payload))]
+	}
+	return parts
+}

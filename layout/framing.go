@@ -1,0 +1,175 @@
+package layout
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/osdfs/osdfs/layout/internal/column"
+	"github.com/osdfs/osdfs/layout/internal/text"
+)
+
+// MaxFrame is the longest record with room for its line end. Bytes that hold
+// no whole record within this many never will.
+const MaxFrame = MaxRecord + 4
+
+// prefixBytes is the size of the length before a variable field's bytes.
+const prefixBytes = 4
+
+// Framing says how a table's bytes divide into records and cells. It holds all
+// that a row group's content depends on.
+type Framing struct {
+	// lengths are the fields' in a binary table, and nil in a text one.
+	lengths []uint32
+	// stride is the length of every record, or zero where they differ.
+	stride int
+
+	dialect text.Dialect
+	units   text.Units
+	// null is the declared spelling of a missing value.
+	null string
+}
+
+func binaryFraming(lengths []uint32) *Framing {
+	f := &Framing{lengths: lengths}
+	if !slices.Contains(lengths, Variable) {
+		for _, length := range lengths {
+			f.stride += int(length)
+		}
+	}
+	return f
+}
+
+func (f *Framing) isText() bool { return f.lengths == nil }
+
+// Equal says whether a group made under one framing serves the other.
+func (f *Framing) Equal(other *Framing) bool {
+	return slices.Equal(f.lengths, other.lengths) && f.dialect == other.dialect && f.units == other.units && f.null == other.null
+}
+
+// Cut returns the length of the whole records at the start of data.
+func (f *Framing) Cut(data []byte) int {
+	switch {
+	case f.isText():
+		narrow := f.units.Narrow(data)
+		return f.units.Size(narrow[:f.dialect.Whole(narrow)])
+	case f.stride > 0:
+		return len(data) - len(data)%f.stride
+	}
+	cells := make([]text.Cell, len(f.lengths))
+	at := 0
+	for {
+		end, _ := f.splitBinary(data, at, cells)
+		if end < 0 {
+			return at
+		}
+		at = end
+	}
+}
+
+// splitBinary splits the record at data[at] and returns its end, or -1 if data
+// does not hold it. A variable field's cell includes the length before it.
+func (f *Framing) splitBinary(data []byte, at int, cells []text.Cell) (int, *Misfit) {
+	limit := int64(at) + MaxFrame
+	for i, declared := range f.lengths {
+		length := int64(declared)
+		if declared == Variable {
+			if at+prefixBytes > len(data) {
+				return -1, nil
+			}
+			length = prefixBytes + int64(binary.LittleEndian.Uint32(data[at:]))
+		}
+		if int64(at)+length > limit {
+			return -1, &Misfit{1, i + 1, fmt.Sprintf("a field of %d bytes makes the record longer than 16 MiB", length)}
+		}
+		if at+int(length) > len(data) {
+			return -1, nil
+		}
+		cells[i] = text.Cell{Start: uint32(at), Length: uint32(length)}
+		at += int(length)
+	}
+	return at, nil
+}
+
+// Remainder is what a file holds after its last whole record.
+type Remainder struct {
+	// Row is the length of a last row that only lacks its line end.
+	Row int
+	// Unfinished is set for a last line that ends inside quotes, as it does
+	// while it is being written. It is not yet a row.
+	Unfinished *Misfit
+	// Broken is set where no further bytes could be told apart from damage.
+	Broken *Misfit
+}
+
+// Remainder judges data in which Cut found no record: the end of the file, or
+// else MaxFrame bytes.
+func (f *Framing) Remainder(data []byte) Remainder {
+	if !f.isText() {
+		_, misfit := f.splitBinary(data, 0, make([]text.Cell, len(f.lengths)))
+		if misfit == nil && len(data) >= MaxFrame {
+			misfit = &Misfit{1, len(f.lengths), "the record is longer than 16 MiB"}
+		}
+		return Remainder{Broken: misfit}
+	}
+	narrow := f.units.Narrow(data)
+	var r text.Record
+	f.dialect.Split(narrow, 0, &r)
+	switch {
+	case r.Flaw == text.Sound && len(data) >= MaxFrame:
+		return Remainder{Broken: f.misfitAt(narrow, 0, r.Cells, "the record is longer than 16 MiB")}
+	case r.Flaw == text.Sound:
+		return Remainder{Row: f.units.Size(narrow)}
+	case r.Flaw == text.OpenQuote && len(data) < MaxFrame && f.dialect.Breaks(r.Cells[len(r.Cells)-1].In(narrow)) == 0:
+		return Remainder{Unfinished: f.flaw(narrow, 0, &r)}
+	}
+	return Remainder{Broken: f.flaw(narrow, 0, &r)}
+}
+
+// misfitAt places a misfit at the last of cells, counting lines from data[from].
+func (f *Framing) misfitAt(data []byte, from int, cells []text.Cell, reason string) *Misfit {
+	line := 1 + f.dialect.Breaks(data[from:cells[len(cells)-1].Start])
+	return &Misfit{int64(line), len(cells), reason}
+}
+
+func (f *Framing) flaw(data []byte, from int, r *text.Record) *Misfit {
+	reason := "a quote opens here and is never closed; if quotes are ordinary characters in this file, use quote=none"
+	if r.Flaw == text.TooManyFields {
+		reason = tooManyFields
+	}
+	return f.misfitAt(data, from, r.Cells, reason)
+}
+
+var tooManyFields = fmt.Sprintf("a table has at most %d fields", MaxFields)
+
+// A stored framing is its number of binary fields and their lengths, or zero
+// and then the delimiter, quote, bare-CR flag, code units and null spelling.
+func (f *Framing) appendTo(dst []byte) []byte {
+	dst = binary.AppendUvarint(dst, uint64(len(f.lengths)))
+	for _, length := range f.lengths {
+		dst = binary.AppendUvarint(dst, uint64(length))
+	}
+	if !f.isText() {
+		return dst
+	}
+	var bareCR byte
+	if f.dialect.BareCR {
+		bareCR = 1
+	}
+	return column.AppendSection(append(dst, f.dialect.Delimiter, f.dialect.Quote, bareCR, byte(f.units)), []byte(f.null))
+}
+
+func readFraming(r *column.Reader) *Framing {
+	if n := r.Count(MaxFields); n > 0 {
+		lengths := make([]uint32, n)
+		for i := range lengths {
+			lengths[i] = uint32(r.Uvarint())
+		}
+		return binaryFraming(lengths)
+	}
+	return &Framing{
+		dialect: text.Dialect{Delimiter: r.Byte(), Quote: r.Byte(), BareCR: r.Byte() == 1},
+		units:   text.Units(r.Count(int(text.UTF16BE))),
+		null:    string(r.Section()),
+	}
+}

@@ -1,0 +1,150 @@
+package layout
+
+import (
+	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+const (
+	// GroupBytes is how much of a file makes one row group, unless a single
+	// record is longer.
+	GroupBytes = 8 << 20
+	// A group has at most maxBlocks blocks, of at most column.MaxCells lines.
+	maxBlocks = 32
+)
+
+// Group describes a row group: a run of whole records, stored by column. It is
+// cut into blocks of lines, each of which decodes alone. It is immutable.
+type Group struct {
+	framing *Framing
+	marks   marks
+	// breaks counts line ends, those in quotes too; or binary records.
+	breaks  int64
+	blocks  []block
+	columns []chunk
+	// shapes holds each line's shape, for the blocks in which they differ.
+	shapes chunk
+}
+
+// marks are facts about a text group as a whole. The bits are stored.
+type marks uint8
+
+const (
+	notUTF8 marks = 1 << iota
+	hasNUL
+	// filledEnd is a row that does not end with a delimiter.
+	filledEnd
+)
+
+type block struct {
+	// lines counts records, rows those that are not empty lines.
+	lines, rows int
+	// bytes is the block's length in the file; endings is the part of it that
+	// ends rows.
+	bytes, endings int
+	// shape is that of every line, unless the shapes chunk says otherwise.
+	shape shape
+}
+
+// shape is a text line's number of cells and its ending.
+type shape int64
+
+func shapeOf(r *text.Record) shape  { return shape(len(r.Cells))<<2 | shape(r.Ending) }
+func (s shape) cells() int          { return int(s >> 2) }
+func (s shape) ending() text.Ending { return text.Ending(s & 3) }
+
+// chunk is one column's part of the payload.
+type chunk struct {
+	offset int
+	// stored and spelled are running totals, one more than there are blocks:
+	// of the chunk's bytes, and of its cells' bytes in the file.
+	stored, spelled []uint32
+	profile         value.Profile
+}
+
+func (c *chunk) addBlock(stored, spelled int) {
+	c.stored = append(c.stored, uint32(stored))
+	c.spelled = append(c.spelled, c.spelled[len(c.spelled)-1]+uint32(spelled))
+}
+
+// emptyChunk is a column that has had no cell in the blocks so far.
+func emptyChunk(blocks int) chunk {
+	return chunk{stored: make([]uint32, blocks+1), spelled: make([]uint32, blocks+1)}
+}
+
+// Range is a part of a group's payload.
+type Range struct {
+	Offset, Length int
+}
+
+// Framing is the framing under which the group was made.
+func (g *Group) Framing() *Framing { return g.framing }
+
+// Blocks is the number of blocks.
+func (g *Group) Blocks() int { return len(g.blocks) }
+
+// Breaks is how many lines further on the file is after the group.
+func (g *Group) Breaks() int64 { return g.breaks }
+
+// Small says whether the group is worth merging with what follows it.
+func (g *Group) Small() bool { return len(g.blocks) < maxBlocks/2 && g.Size(nil) < GroupBytes/2 }
+
+// Footprint estimates the memory that the description takes, in bytes.
+func (g *Group) Footprint() int {
+	return 256 + 40*len(g.blocks) + len(g.columns)*(160+8*len(g.blocks))
+}
+
+// Size is the length of the group's bytes under a selection.
+func (g *Group) Size(fields Selection) int64 { return g.SizeOf(fields, 0, len(g.blocks)) }
+
+// SizeOf is the length under a selection of the blocks from one up to another.
+func (g *Group) SizeOf(fields Selection, from, to int) int64 {
+	var size int64
+	for _, b := range g.blocks[from:to] {
+		switch {
+		case fields == nil:
+			size += int64(b.bytes)
+		case g.framing.isText():
+			size += int64(b.endings) + int64(b.rows)*int64((len(fields)-1)*g.framing.units.Width())
+		}
+	}
+	for _, field := range fields {
+		if field < len(g.columns) {
+			size += int64(g.columns[field].spelled[to] - g.columns[field].spelled[from])
+		}
+	}
+	return size
+}
+
+// Plan returns the parts of the payload that Render needs for the same
+// arguments: one for each chosen field, then one for the shapes.
+func (g *Group) Plan(fields Selection, from, to int) []Range {
+	chunks := g.chunks(fields)
+	plan := make([]Range, len(chunks))
+	for i, c := range chunks {
+		if c != nil {
+			plan[i] = Range{Offset: c.offset + int(c.stored[from]), Length: int(c.stored[to] - c.stored[from])}
+		}
+	}
+	return plan
+}
+
+// chunks returns the chosen chunks, nil for a field that no row here reaches,
+// and last the shapes.
+func (g *Group) chunks(fields Selection) []*chunk {
+	count := len(fields)
+	if fields == nil {
+		count = len(g.columns)
+	}
+	chunks := make([]*chunk, count, count+1)
+	for i := range chunks {
+		field := i
+		if fields != nil {
+			field = fields[i]
+		}
+		if field < len(g.columns) {
+			chunks[i] = &g.columns[field]
+		}
+	}
+	return append(chunks, &g.shapes)
+}

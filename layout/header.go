@@ -1,0 +1,87 @@
+package layout
+
+import (
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+// isHeader judges the first record by the columns beneath it. A cell of words
+// above numbers or dates makes it a header. Failing that, it is one unless it
+// holds a number or date itself.
+func (s *Survey) isHeader() bool {
+	o := s.opening
+	named := len(o.declared.fields) > 0
+	values, years := 0, 0
+	for i, cell := range o.cells {
+		named = named && (i >= len(o.declared.fields) || sameName(cell, o.declared.fields[i].name))
+		own, body := s.first.columns[i].profile, s.body.profile(i)
+		both := body
+		both.Merge(&own)
+		if body.Typed() && !both.Typed() {
+			return true
+		}
+		if own.Typed() && (own.Significant > 0 || !own.Traits.Any(value.Exponent)) {
+			values++
+		}
+		if isYear(&own) && body.Values > 0 && !isYear(&body) {
+			years++
+		}
+	}
+	return named || values == 0 || years > 1 && years == values
+}
+
+func isYear(p *value.Profile) bool {
+	return !p.Traits.Any(value.NotPointNumber|value.Fraction|value.Exponent) && p.Positive >= 1900 && p.Positive <= 2100
+}
+
+// headerName turns a header's cell into a name that is UTF-8 and one line.
+func (o *options) headerName(cell string, encodingFound bool) string {
+	// An encoding found from bytes far down the file must not rename fields.
+	if page := o.codePage(); page != nil && (!encodingFound || !utf8.ValidString(cell)) {
+		var decoded strings.Builder
+		for _, b := range []byte(cell) {
+			decoded.WriteRune(page.DecodeByte(b))
+		}
+		cell = decoded.String()
+	}
+	name := strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, strings.ReplaceAll(cell, "\r\n", "\n"))
+	if strings.TrimSpace(name) == "" {
+		return ""
+	}
+	const suffixBytes = 16
+	return strings.ToValidUTF8(name[:min(len(name), MaxName-suffixBytes)], "")
+}
+
+// distinguish names the fields that have no name by position, and numbers those
+// that repeat one.
+func distinguish(fields []field) {
+	owner := map[string]int{}
+	for i := len(fields) - 1; i >= 0; i-- {
+		owner[fields[i].name] = i
+	}
+	repeats := map[string]int{}
+	for i := range fields {
+		stem := fields[i].name
+		if stem != "" && owner[stem] == i {
+			continue
+		}
+		if stem == "" {
+			stem = positionalName(i)
+		}
+		name := stem
+		for _, taken := owner[name]; taken; _, taken = owner[name] {
+			repeats[stem]++
+			name = stem + "_" + strconv.Itoa(repeats[stem]+1)
+		}
+		fields[i].name, owner[name] = name, i
+	}
+}

@@ -1,0 +1,189 @@
+package column
+
+import (
+	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+// A notation is one exact way to spell integers. The values are stored.
+type notation byte
+
+const (
+	pointNumber notation = iota // -12.50, as -1250
+	commaNumber                 // -12,50
+	isoDate                     // 2006-01-02, as days since 1970
+	spacedTime                  // 2006-01-02 15:04:05, as seconds since 1970
+	isoTime                     // 2006-01-02T15:04:05
+	notations
+)
+
+const (
+	exceptionForm = 0
+	maxDigits     = 18
+	maxSpelling   = 22
+	daySeconds    = 86400
+	// marchEpoch is the days from 1 March of the year 0 to 1970. Years that
+	// start in March end with their leap day, which keeps the sums simple.
+	marchEpoch = 719468
+	eraDays    = 146097
+)
+
+// chooseNotation picks the notation that spells most of a few cells.
+func chooseNotation(data []byte, cells []text.Cell) (notation, bool) {
+	var votes [notations]int
+	best, tried := pointNumber, 0
+	for i := 0; i < len(cells) && tried < 16; i++ {
+		if cells[i].Length == 0 {
+			continue
+		}
+		tried++
+		for n := range notations {
+			if _, form := n.parse(cells[i].In(data)); form != exceptionForm {
+				if votes[n]++; votes[n] > votes[best] {
+					best = n
+				}
+			}
+		}
+	}
+	return best, votes[best] > 0
+}
+
+// mark is the character between a number's parts, or a date and its time.
+func (n notation) mark() byte { return ".,  T"[n] }
+
+// parse returns the value and form that spell s exactly, or exceptionForm.
+func (n notation) parse(s []byte) (v, form int64) {
+	switch {
+	case n <= commaNumber:
+		return parseNumber(s, n.mark())
+	case n == isoDate && len(s) == 10:
+		return parseDate(s)
+	case n != isoDate && len(s) == 19 && s[10] == n.mark() && s[13] == ':' && s[16] == ':':
+		days, form := parseDate(s)
+		hour, minute, second := pair(s[11:]), pair(s[14:]), pair(s[17:])
+		if hour < 24 && minute < 60 && second < 60 {
+			return days*daySeconds + int64(hour*3600+minute*60+second), form
+		}
+	}
+	return 0, exceptionForm
+}
+
+func parseNumber(s []byte, mark byte) (v, form int64) {
+	negative := len(s) > 0 && s[0] == '-'
+	if negative {
+		s = s[1:]
+	}
+	if len(s) == 0 || len(s) > maxDigits || len(s) > 1 && s[0] == '0' && s[1] != mark {
+		return 0, exceptionForm
+	}
+	form = 1
+	for i, c := range s {
+		switch {
+		case c-'0' <= 9:
+			v = v*10 + int64(c-'0')
+		case c == mark && form == 1 && i > 0 && i < len(s)-1:
+			form = int64(len(s) - i)
+		default:
+			return 0, exceptionForm
+		}
+	}
+	if !negative {
+		return v, form
+	}
+	if v == 0 {
+		return 0, exceptionForm
+	}
+	return -v, form
+}
+
+// pair reads two digits; anything else gives a number too large for any use.
+func pair(s []byte) int {
+	if s[0]-'0' > 9 || s[1]-'0' > 9 {
+		return 10000
+	}
+	return int(s[0]-'0')*10 + int(s[1]-'0')
+}
+
+func parseDate(s []byte) (days, form int64) {
+	year, month, day := pair(s)*100+pair(s[2:]), pair(s[5:]), pair(s[8:])
+	if s[4] != '-' || s[7] != '-' || year > 9999 || !value.ValidDate(year, month, day) {
+		return 0, exceptionForm
+	}
+	if month -= 3; month < 0 {
+		year, month = year-1, month+12
+	}
+	return int64(year*365 + year/4 - year/100 + year/400 + (153*month+2)/5 + day - 1 - marchEpoch), 1
+}
+
+// spell writes v so that it ends at out[end], and returns where it starts.
+func (n notation) spell(out []byte, end int, v int64, decimals int) int {
+	switch n {
+	case pointNumber, commaNumber:
+		return spellNumber(out, end, v, decimals, n.mark())
+	case isoDate:
+		spellDate(out[end-10:end], uint32(v+marchEpoch))
+		return end - 10
+	default:
+		s, seconds := out[end-19:end], uint64(v+marchEpoch*daySeconds)
+		spellDate(s, uint32(seconds/daySeconds))
+		clock := uint32(seconds % daySeconds)
+		s[10], s[13], s[16] = n.mark(), ':', ':'
+		putPair(s[11:], clock/3600)
+		putPair(s[14:], clock/60%60)
+		putPair(s[17:], clock%60)
+		return end - 19
+	}
+}
+
+var pairs = func() (table [100][2]byte) {
+	for i := range table {
+		table[i] = [2]byte{'0' + byte(i/10), '0' + byte(i%10)}
+	}
+	return table
+}()
+
+func putPair(s []byte, n uint32) { *(*[2]byte)(s) = pairs[n] }
+
+func spellNumber(out []byte, at int, v int64, decimals int, mark byte) int {
+	u := uint64(max(v, -v))
+	if decimals > 0 {
+		for range decimals {
+			at--
+			out[at], u = '0'+byte(u%10), u/10
+		}
+		at--
+		out[at] = mark
+	}
+	for ; u >= 100; u /= 100 {
+		at -= 2
+		putPair(out[at:], uint32(u%100))
+	}
+	if u >= 10 {
+		at -= 2
+		putPair(out[at:], uint32(u))
+	} else {
+		at--
+		out[at] = '0' + byte(u)
+	}
+	if v < 0 {
+		at--
+		out[at] = '-'
+	}
+	return at
+}
+
+// spellDate takes days since 1 March of the year 0.
+func spellDate(s []byte, days uint32) {
+	century, rest := (4*days+3)/eraDays, (4*days+3)%eraDays|3
+	year, dayOfYear := century*100+rest/1461, rest%1461/4
+	month := (5*dayOfYear + 2) / 153
+	day := dayOfYear - (153*month+2)/5 + 1
+	if month += 3; month > 12 {
+		year, month = year+1, month-12
+	}
+	s[4], s[7] = '-', '-'
+	putPair(s, year/100%100)
+	putPair(s[2:], year%100)
+	putPair(s[5:], month)
+	putPair(s[8:], day)
+}

@@ -1,0 +1,168 @@
+package text
+
+import (
+	"bytes"
+
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+const (
+	// sniffedRecords is how many records decide the delimiter and the titles.
+	sniffedRecords = 1000
+	maxTitleLines  = 50
+)
+
+// likelyDelimiters are in the order that wins a tie. The comma is last because
+// it is the one that also turns up in every row as data: in decimals and names.
+const likelyDelimiters = "\t|;,"
+
+// FirstControl returns the offset of the first byte that shows sample to be
+// binary, or -1: a NUL, or the first control character where they are common.
+func FirstControl(sample []byte, delimiter byte) int {
+	first, count := -1, 0
+	for i, c := range sample {
+		if c == 0 {
+			return i
+		}
+		if c < ' ' && c != delimiter && (c < '\t' || c > '\r') && c != 0x1b {
+			if count++; first < 0 {
+				first = i
+			}
+		}
+	}
+	if count > 1+len(sample)/16 {
+		return first
+	}
+	return -1
+}
+
+// UsesBareCR says whether sample's lines end in a carriage return alone.
+func UsesBareCR(sample []byte, quote byte) bool {
+	quoted, returns := false, 0
+	for _, c := range sample {
+		switch {
+		case c == quote && quote != 0:
+			quoted = !quoted
+		case c == '\n' && (!quoted || returns == 0):
+			return false
+		case c == '\r' && !quoted:
+			returns++
+		}
+	}
+	return returns > 0
+}
+
+// Announced returns the delimiter named by a spreadsheet's "sep=" first line.
+func Announced(sample []byte) (byte, bool) {
+	rest, ok := bytes.CutPrefix(sample, []byte("sep="))
+	if !ok || len(rest) < 2 || rest[0] >= 0x80 || rest[0] == '\r' || rest[0] == '\n' || rest[1] != '\r' && rest[1] != '\n' {
+		return 0, false
+	}
+	return rest[0], true
+}
+
+// shape is how evenly a delimiter divides a sample.
+type shape struct {
+	// width is the commonest number of cells; agreeing records have it.
+	width, agreeing, records int
+	firstWidth               int
+	// tornQuotes counts cells with a quote in them that does not enclose them.
+	tornQuotes int
+}
+
+func (d Dialect) measure(sample []byte) shape {
+	var s shape
+	var r Record
+	widths := map[int]int{}
+	for at := 0; at < len(sample) && s.records < sniffedRecords; at = r.End {
+		d.Split(sample, at, &r)
+		if len(r.Cells) == 0 {
+			continue
+		}
+		if s.records++; s.records == 1 {
+			s.firstWidth = len(r.Cells)
+		}
+		widths[len(r.Cells)]++
+		if n := widths[len(r.Cells)]; n > s.agreeing || n == s.agreeing && len(r.Cells) > s.width {
+			s.width, s.agreeing = len(r.Cells), n
+		}
+		for _, c := range r.Cells {
+			if _, quoted := d.Unquote(c.In(sample)); !quoted && d.Quote != 0 && bytes.IndexByte(c.In(sample), d.Quote) >= 0 {
+				s.tornQuotes++
+			}
+		}
+	}
+	return s
+}
+
+// score ranks a delimiter: above all it should split the first record, and
+// split the others in the same way.
+func (s shape) score() float64 {
+	if s.width < 2 && s.firstWidth < 2 {
+		return 0
+	}
+	score := 0.1
+	if s.width > 1 {
+		score += float64(s.agreeing) / float64(s.records)
+	}
+	if s.firstWidth > 1 && s.width > 1 {
+		score += 0.5
+	}
+	return score / (1 + float64(s.tornQuotes)/float64(s.records))
+}
+
+// FindDelimiter returns the delimiter that divides sample best, given the rest
+// of the dialect. A table of one column gets the comma.
+func (d Dialect) FindDelimiter(sample []byte) byte {
+	best, bestScore, bestWidth := byte(','), 0.0, 0
+	for _, d.Delimiter = range []byte(likelyDelimiters) {
+		s := d.measure(sample)
+		// Decimal commas can double a row's cells but no more than that.
+		if score := s.score(); score > bestScore || score == bestScore && score > 0 && s.width > 2*bestWidth {
+			best, bestScore, bestWidth = d.Delimiter, score, s.width
+		}
+	}
+	return best
+}
+
+// CountTitles returns how many lines stand above the table: lines that hold one
+// cell of words and nothing else, if a line of names follows them.
+func (d Dialect) CountTitles(sample []byte) int {
+	width := d.measure(sample).width
+	var r Record
+	titlesEnd := 0
+	for at, lines := 0, 0; at < len(sample) && lines <= maxTitleLines && width > 1; at, lines = r.End, lines+1 {
+		d.Split(sample, at, &r)
+		filled, typed := d.census(sample, r.Cells)
+		switch {
+		case r.Flaw != Sound || typed > 0:
+			return 0
+		case filled == 0:
+			if titlesEnd > 0 {
+				titlesEnd = r.End
+			}
+		case filled == 1 && r.Cells[0].Length > 0 && (len(r.Cells) != width || width > 2):
+			titlesEnd = r.End
+		case len(r.Cells) >= width && r.End < len(sample):
+			return d.Breaks(sample[:titlesEnd])
+		default:
+			return 0
+		}
+	}
+	return 0
+}
+
+// census counts the cells that are not empty, and those that read as values.
+func (d Dialect) census(data []byte, cells []Cell) (filled, typed int) {
+	for _, c := range cells {
+		if spelled, _ := d.Unquote(c.In(data)); len(spelled) > 0 {
+			var p value.Profile
+			p.Add(spelled)
+			filled++
+			if p.Typed() {
+				typed++
+			}
+		}
+	}
+	return filled, typed
+}

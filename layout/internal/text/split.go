@@ -1,0 +1,215 @@
+// Package text splits delimited text into records and cells, and finds the
+// dialect in which a file was written. A cell is always the bytes as spelled,
+// quotes and all, so that joining cells gives the file back.
+package text
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math/bits"
+)
+
+// MaxFields is the most cells in a record: the limit on a table's fields, and
+// one more for a delimiter that ends the row.
+const MaxFields = 4096 + 1
+
+// Dialect says how bytes divide into records and cells.
+type Dialect struct {
+	Delimiter byte
+	// Quote is zero where no character quotes. It counts only as the first
+	// byte of a cell; anywhere else in an unquoted cell it is data.
+	Quote byte
+	// BareCR makes a carriage return end a line by itself. Otherwise it is
+	// data, unless a line feed follows.
+	BareCR bool
+}
+
+// Cell is a range of a buffer.
+type Cell struct {
+	Start, Length uint32
+}
+
+// In returns the cell's bytes.
+func (c Cell) In(data []byte) []byte { return data[c.Start : c.Start+c.Length] }
+
+// Ending is the way in which a line ends. The values are stored.
+type Ending uint8
+
+// The endings. Only the last line of a file can be Unterminated.
+const (
+	Unterminated Ending = iota
+	LF
+	CRLF
+	CR
+)
+
+var endingSpellings = [...]string{Unterminated: "", LF: "\n", CRLF: "\r\n", CR: "\r"}
+
+// Spelling is the ending's bytes.
+func (e Ending) Spelling() string { return endingSpellings[e&3] }
+
+// Flaw is a reason why a record cannot be split.
+type Flaw uint8
+
+// The flaws.
+const (
+	Sound Flaw = iota
+	// OpenQuote is a quote still open where the data ends.
+	OpenQuote
+	// StrayQuote is a quote that runs over a line end and then closes in the
+	// middle of a cell: in all likelihood it met another cell's opening quote.
+	StrayQuote
+	TooManyFields
+)
+
+// Record is one split record. An empty line has no cells. With a flaw, the
+// last cell is the one at fault, and runs as far as was read.
+type Record struct {
+	Cells []Cell
+	// End is the offset after the record's line end.
+	End    int
+	Ending Ending
+	Flaw   Flaw
+}
+
+// Split splits the record that starts at data[at] into r, reusing r.Cells.
+func (d Dialect) Split(data []byte, at int, r *Record) {
+	cells := r.Cells[:0]
+	r.Flaw, r.Ending = Sound, Unterminated
+	for {
+		start := at
+		if at < len(data) && data[at] == d.Quote && d.Quote != 0 {
+			at, r.Flaw = d.skipQuoted(data, at)
+		}
+		if r.Flaw == Sound {
+			at = d.nextBreak(data, at)
+		}
+		cells = append(cells, Cell{uint32(start), uint32(at - start)})
+		if len(cells) > MaxFields {
+			r.Flaw = TooManyFields
+		}
+		if r.Flaw != Sound || at == len(data) {
+			break
+		}
+		at++
+		if data[at-1] != d.Delimiter {
+			r.Ending = d.ending(data, at-1, &cells[len(cells)-1])
+			break
+		}
+	}
+	if len(cells) == 1 && cells[0].Length == 0 {
+		cells = cells[:0]
+	}
+	r.Cells, r.End = cells, at
+}
+
+// ending names the line end at data[at], and takes a CRLF's CR off the last cell.
+func (d Dialect) ending(data []byte, at int, last *Cell) Ending {
+	switch {
+	case data[at] == '\r':
+		return CR
+	case last.Length > 0 && data[at-1] == '\r':
+		last.Length--
+		return CRLF
+	}
+	return LF
+}
+
+// skipQuoted returns the offset after the quote that closes the one at data[open].
+func (d Dialect) skipQuoted(data []byte, open int) (int, Flaw) {
+	at := open + 1
+	for {
+		n := bytes.IndexByte(data[at:], d.Quote)
+		if n < 0 {
+			return len(data), OpenQuote
+		}
+		at += n + 1
+		if at == len(data) {
+			return at, Sound
+		}
+		switch data[at] {
+		case d.Quote:
+			at++
+			continue
+		case d.Delimiter, '\n', '\r', ' ':
+		default:
+			if d.Breaks(data[open:at]) > 0 {
+				return at, StrayQuote
+			}
+		}
+		return at, Sound
+	}
+}
+
+// nextBreak finds the next delimiter or line end, eight bytes at a time.
+func (d Dialect) nextBreak(data []byte, at int) int {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	for ; !d.BareCR && at+8 <= len(data); at += 8 {
+		word := binary.LittleEndian.Uint64(data[at:])
+		x, y := word^(ones*uint64(d.Delimiter)), word^(ones*'\n')
+		if found := ((x-ones)&^x | (y-ones)&^y) & highs; found != 0 {
+			return at + bits.TrailingZeros64(found)/8
+		}
+	}
+	for ; at < len(data); at++ {
+		if c := data[at]; c == d.Delimiter || c == '\n' || c == '\r' && d.BareCR {
+			break
+		}
+	}
+	return at
+}
+
+// Whole returns the length of the records that start data and end in it.
+func (d Dialect) Whole(data []byte) int {
+	if !d.BareCR && (d.Quote == 0 || bytes.IndexByte(data, d.Quote) < 0) {
+		return bytes.LastIndexByte(data, '\n') + 1
+	}
+	var r Record
+	at := 0
+	for {
+		if d.Split(data, at, &r); r.Ending == Unterminated {
+			return at
+		}
+		at = r.End
+	}
+}
+
+// Breaks counts the line ends in data, quoted or not.
+func (d Dialect) Breaks(data []byte) int {
+	n := bytes.Count(data, []byte{'\n'})
+	if d.BareCR {
+		n += bytes.Count(data, []byte{'\r'})
+	}
+	return n
+}
+
+// SkipLines returns the offset after n lines, whatever quotes they hold, or -1
+// if data has fewer.
+func (d Dialect) SkipLines(data []byte, n int) int {
+	ends, at := "\n", 0
+	if d.BareCR {
+		ends = "\r\n"
+	}
+	for range n {
+		length := bytes.IndexAny(data[at:], ends)
+		if length < 0 {
+			return -1
+		}
+		at += length + 1
+	}
+	return at
+}
+
+// Unquote returns a cell's value, and whether it was quoted. The result may
+// share the cell's memory.
+func (d Dialect) Unquote(cell []byte) (value []byte, quoted bool) {
+	last := len(cell) - 1
+	if last < 1 || d.Quote == 0 || cell[0] != d.Quote || cell[last] != d.Quote {
+		return cell, false
+	}
+	value = cell[1:last]
+	if bytes.IndexByte(value, d.Quote) >= 0 {
+		value = bytes.ReplaceAll(value, []byte{d.Quote, d.Quote}, []byte{d.Quote})
+	}
+	return value, true
+}

@@ -1,0 +1,66 @@
+package layout
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/fnv"
+
+	"github.com/osdfs/osdfs/layout/internal/column"
+)
+
+// State is what a table keeps of its schema between looks at its bytes.
+//
+// What was found about a text file (delimiter, titles, header) must not waver
+// as rows are appended, yet must follow a file that is written anew. So it is
+// kept with a hash of the file's head, and holds for as long as that matches.
+type State struct {
+	declared *Schema
+	// resolved is the schema as last worked out, nothing left out.
+	resolved *Schema
+	// headLength is zero while the file is too short to settle anything.
+	headLength int
+	headHash   uint64
+}
+
+// Declare returns the state of a table whose schema has just been set.
+func Declare(schema *Schema) State {
+	schema = schema.withCheck(true)
+	return State{declared: schema, resolved: schema}
+}
+
+// Schema is the schema as last resolved.
+func (s State) Schema() *Schema { return s.resolved }
+
+// HeadLength is how many of the file's first bytes Holds wants to see.
+func (s State) HeadLength() int { return s.headLength }
+
+// Holds says whether what was found still stands for a file that starts so.
+func (s State) Holds(head []byte) bool {
+	return s.headLength > 0 && len(head) >= s.headLength && hashOf(head[:s.headLength]) == s.headHash
+}
+
+func hashOf(head []byte) uint64 {
+	h := fnv.New64a()
+	h.Write(head)
+	return h.Sum64()
+}
+
+// Bytes returns the state as it is stored: the head's length and hash, then the
+// declared and the resolved schema, each after its length.
+func (s State) Bytes() []byte {
+	dst := binary.AppendUvarint(appendCounts(nil, s.headLength), s.headHash)
+	return column.AppendSection(column.AppendSection(dst, []byte(s.declared.String())), []byte(s.resolved.String()))
+}
+
+// ParseState reads what Bytes wrote.
+func ParseState(stored []byte) (s State, err error) {
+	r := column.NewReader(stored)
+	s.headLength, s.headHash = r.Count(MaxHead), r.Uvarint()
+	if s.declared, err = Parse(string(r.Section())); err == nil {
+		s.resolved, err = Parse(string(r.Section()))
+	}
+	if err != nil || !r.Finished() {
+		return State{}, fmt.Errorf("%w: unreadable stored schema", ErrCorrupt)
+	}
+	return s, nil
+}
