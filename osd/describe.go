@@ -1,0 +1,122 @@
+package osd
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/table"
+)
+
+// Description says what a table holds and how it is stored.
+type Description struct {
+	Schema string `json:"schema"`
+	Layout string `json:"layout"`
+	Rows   int64  `json:"rows"`
+	// RowGroups spell PlacedBytes of the file. The rest is raw: the first
+	// record of a text table, an unfinished last one, and recent writes.
+	RowGroups   int64               `json:"rowGroups"`
+	PlacedBytes int64               `json:"placedBytes"`
+	Columns     []ColumnDescription `json:"columns"`
+	// Problem is the first place where writes have broken with the schema.
+	Problem string `json:"problem,omitempty"`
+}
+
+// ColumnDescription describes one field of a table.
+type ColumnDescription struct {
+	Name        string `json:"name"`
+	Type        string `json:"type"`
+	StoredBytes int64  `json:"storedBytes"`
+	// Note says why the type is not the one that a user might expect.
+	Note string `json:"note,omitempty"`
+}
+
+// tableAttribute returns an attribute of TablePage or RelationPage, or nil.
+func (s *Store) tableAttribute(id ID, a AttributeID) ([]byte, error) {
+	if value, settled, err := s.attributeWithoutView(id, a); settled {
+		return value, err
+	}
+	o, err := s.pinTable(id)
+	if err != nil {
+		return nil, err
+	}
+	defer s.unpin(o)
+	m, err := s.currentView(o)
+	if errors.Is(err, ErrNotTable) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer m.snapshot.Release()
+	switch {
+	case a == DescriptionAttribute:
+		description := describe(m.view)
+		if err := m.view.Check(m.snapshot); err != nil {
+			description.Problem = err.Error()
+		}
+		return json.Marshal(description)
+	case a == RowsAttribute && m.view.Broken != nil:
+		return nil, brokenTable(m.view)
+	case a == RowsAttribute:
+		return eightBytes(m.view.Rows), nil
+	}
+	return schemaAttribute(m.view.State.Schema(), a), nil
+}
+
+// attributeWithoutView settles what needs no look at the table's content.
+func (s *Store) attributeWithoutView(id ID, a AttributeID) (value []byte, settled bool, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.get(id)
+	switch {
+	case err != nil:
+		return nil, true, err
+	case a == ProgressAttribute && o.table != nil:
+		return eightBytes(o.table.progress.Load()), true, nil
+	case !o.is(meta.Table):
+		return nil, true, nil
+	case a == RowsAttribute || a == DescriptionAttribute || o.is(meta.Unplaced|meta.Removed):
+		return nil, false, nil
+	}
+	t, err := s.work(o)
+	if err != nil {
+		return nil, true, err
+	}
+	return schemaAttribute(t.state.Schema(), a), true, nil
+}
+
+func schemaAttribute(schema *layout.Schema, a AttributeID) []byte {
+	switch {
+	case a == SchemaAttribute:
+		return []byte(schema.String())
+	case a == ColumnsAttribute:
+		lines := []byte{}
+		for _, name := range schema.Names() {
+			lines = append(append(lines, name...), '\n')
+		}
+		return lines
+	case a == AttributeID{TablePage, 0}:
+		return pageName("osdfs", "Table")
+	case a == AttributeID{RelationPage, 0}:
+		return pageName("osdfs", "Relation Schema")
+	case a.Page == RelationPage:
+		if lengths := schema.Lengths(); a.Number <= uint32(len(lengths)) {
+			return binary.BigEndian.AppendUint32(nil, lengths[a.Number-1])
+		}
+	}
+	return nil
+}
+
+func describe(view *table.View) Description {
+	d := Description{
+		Schema: view.State.Schema().String(), Layout: csmLayout, Rows: view.Rows,
+		RowGroups: view.Groups, PlacedBytes: view.Placed, Columns: []ColumnDescription{},
+	}
+	for _, c := range view.Columns {
+		d.Columns = append(d.Columns, ColumnDescription{Name: c.Name, Type: c.Type, StoredBytes: c.Stored, Note: c.Note})
+	}
+	return d
+}

@@ -1,0 +1,30 @@
+// Package osd is an object-based storage device (T10 OSD) on a local disk. It
+// needs no mount:
+//
+//	store, err := osd.Open("store", osd.Options{})
+//	id, err := store.Create(osd.DefaultPartition, 0)
+//	_, err = store.Append(id, []byte("a,b\n1,2\n"))
+//	err = store.SetAttributes(id, osd.Attribute{AttributeID: osd.SchemaAttribute, Value: []byte("auto")})
+//	session, err := store.OpenSession(id, "b") // reads "b\n2\n"
+//
+// A [Store] has a root, partitions and user objects, each with attribute pages.
+// Beside the OSD commands it keeps a tree of names, for the mount. All methods
+// are safe for concurrent use.
+//
+// A change is visible when its call returns. It is durable once [Store.Flush] or
+// [Store.Close] has returned, and otherwise within about a second. Changes become
+// durable in the order in which they were made.
+//
+// # Locks
+//
+// Store.mu guards all metadata in memory. It is held for a point query at most,
+// never for the device or a transaction. In the order in which they are taken:
+//
+//	tableWork.placing  one placement of an object at a time
+//	object.writing     one writer of an object; a schema change counts as one
+//	tableWork.viewing  one builder of an object's view
+//	Store.committing   one commit at a time
+//	object.loading     one loader of an object's extent map
+//	Store.mu
+//	the extent pool's
+package osd

@@ -1,0 +1,44 @@
+package osd
+
+import (
+	"errors"
+
+	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/osd/internal/extent"
+)
+
+// Errors of commands. They come wrapped, so test for them with errors.Is. The
+// errors of package layout come through as well.
+var (
+	ErrNotFound     = errors.New("no such object")
+	ErrExists       = errors.New("already exists")
+	ErrNotEmpty     = errors.New("not empty")
+	ErrNotDirectory = errors.New("not a directory")
+	ErrIsDirectory  = errors.New("is a directory")
+	// ErrCrossPartition means that a rename or link would change an object's partition.
+	ErrCrossPartition = errors.New("objects cannot move between partitions")
+	ErrNameTooLong    = errors.New("a name is at most 255 bytes")
+	ErrTooLarge       = errors.New("too large")
+	ErrInvalid        = errors.New("invalid request")
+	// ErrNotPermitted means that nobody may do this to such an object or attribute.
+	ErrNotPermitted = errors.New("not permitted")
+	ErrUnsupported  = errors.New("not supported")
+	ErrNoAttribute  = errors.New("no such attribute")
+	// ErrNotTable means that a session was asked of an object without a schema.
+	ErrNotTable = errors.New("not a table")
+	// ErrBrokenTable means that writes have left a table that cannot be split
+	// into records. Its bytes can still be read and written.
+	ErrBrokenTable = errors.New("the table has no sessions until it is mended")
+)
+
+// Errors of the store.
+var (
+	ErrNoStore = errors.New("no osdfs store")
+	ErrClosed  = errors.New("the store is closed")
+	// ErrReadOnly also follows a commit that failed: what is in memory can
+	// still be read, but nothing more is accepted that might be lost.
+	ErrReadOnly = errors.New("the store is read-only")
+	ErrNoSpace  = device.ErrNoSpace
+	// ErrDamaged means that data failed its checksum.
+	ErrDamaged = extent.ErrDamaged
+)

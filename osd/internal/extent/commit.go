@@ -1,0 +1,100 @@
+package extent
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// Commit is the pool's share of one commit. Its steps are Cut, Prepare, the
+// transaction, and Finish; commits do not overlap.
+type Commit struct {
+	pool *Pool
+	// fresh extents are recorded with these refs, dead ones are let go.
+	fresh, dead []*Extent
+	refs        map[*Extent]int64
+}
+
+// Cut takes the changes so far into a batch. No Map may change between this and
+// the calls of their Cut. It returns nil if there is nothing to do.
+func (p *Pool) Cut(b *meta.Batch) *Commit {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	b.Counters.Extent = p.nextID
+	p.room = 0 // look again: others write to the host too
+	if len(p.dirty) == 0 {
+		return nil
+	}
+	c := &Commit{pool: p, refs: map[*Extent]int64{}}
+	for e := range p.dirty {
+		e.sealed = true
+		switch {
+		case e.refs == 0 && !e.held:
+			c.dead = append(c.dead, e)
+			if e.recorded {
+				b.Dropped = append(b.Dropped, meta.Extent{ID: e.id, Runs: e.runs})
+			}
+		case e.recorded:
+			b.Recounted = append(b.Recounted, meta.Extent{ID: e.id, Refs: e.refs})
+		default:
+			e.recorded, c.refs[e] = true, e.refs
+			c.fresh = append(c.fresh, e)
+		}
+	}
+	p.dirty = map[*Extent]struct{}{}
+	return c
+}
+
+// Prepare makes the new extents durable, and adds them to the batch.
+func (c *Commit) Prepare(b *meta.Batch) error {
+	slices.SortFunc(c.fresh, func(x, y *Extent) int { return cmp.Compare(x.id, y.id) })
+	var flushes errgroup.Group
+	flushes.SetLimit(concurrentFlushes)
+	onDevice := false
+	for _, e := range c.fresh {
+		if e.size > maxInline {
+			onDevice = true
+			flushes.Go(func() error { return c.pool.flush(e) })
+		}
+	}
+	if err := flushes.Wait(); err != nil {
+		return err
+	}
+	for _, e := range c.fresh {
+		row := meta.NewExtent{Extent: meta.Extent{ID: e.id, Refs: c.refs[e], Size: e.size, Spelled: e.spelled, Runs: e.runs}, Parts: *e.parts}
+		row.Parts[meta.InlineData] = e.data
+		b.New = append(b.New, row)
+	}
+	if !onDevice {
+		return nil
+	}
+	if err := c.pool.dev.Sync(); err != nil {
+		return fmt.Errorf("syncing the device: %w", err)
+	}
+	return nil
+}
+
+// Finish follows a durable transaction: memory and dead space are let go.
+func (c *Commit) Finish() {
+	for _, e := range c.fresh {
+		e.mu.Lock()
+		e.parts = nil
+		e.mu.Unlock()
+		c.pool.unbuffer(e)
+	}
+	var freed []device.Run
+	for _, e := range c.dead {
+		// Wait for a flush that has started, and forestall one that has not.
+		e.flushMu.Lock()
+		e.flushed = true
+		e.flushMu.Unlock()
+		c.pool.unbuffer(e)
+		freed = append(freed, e.runs...)
+	}
+	c.pool.free(device.Coalesce(freed))
+}

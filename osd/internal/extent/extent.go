@@ -1,0 +1,195 @@
+package extent
+
+import (
+	"encoding/binary"
+	"fmt"
+	"sync"
+
+	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/osd/internal/buffer"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+const checksumBytes = 4
+
+// Extent is raw bytes, or the payload of a row group.
+type Extent struct {
+	id int64
+	// spelled is the length of a row group in its file, and zero for raw bytes.
+	spelled int64
+
+	// Under Pool.mu.
+	refs     int64
+	promised int64
+	// born and died are generations of the Map: snapshots from the first up to
+	// the second may read the extent.
+	born, died uint64
+	// held keeps an extent without spans, for a snapshot or for its maker.
+	held bool
+	// sealed is set once the extent will grow no more.
+	sealed, recorded bool
+
+	// flushMu is held for the whole of a flush. It guards flushed.
+	flushMu sync.Mutex
+	flushed bool
+
+	// mu guards what follows, and the bytes of data.
+	mu   sync.RWMutex
+	size int64
+	runs []device.Run
+	// data and parts are what is only in memory as yet.
+	data  []byte
+	parts *[meta.Parts][]byte
+}
+
+func recordedExtent(row meta.Extent) *Extent {
+	return &Extent{id: row.ID, spelled: row.Spelled, refs: row.Refs, size: row.Size, runs: row.Runs, sealed: true, recorded: true, flushed: true}
+}
+
+// IsGroup says whether the extent is a row group.
+func (e *Extent) IsGroup() bool { return e.spelled > 0 }
+
+// newExtent returns an empty extent. The caller holds p.mu.
+func (p *Pool) newExtent() *Extent {
+	p.nextID++
+	return &Extent{id: p.nextID - 1, parts: new([meta.Parts][]byte)}
+}
+
+// grow appends to a buffered extent, whose buffer it makes at least expected
+// bytes. The caller holds p.mu.
+func (p *Pool) grow(e *Extent, data []byte, expected int) error {
+	more := device.RoundUp(e.size+int64(len(data))) - e.promised
+	if err := p.promise(more); err != nil {
+		return err
+	}
+	e.promised += more
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if size := len(e.data) + len(data); size > cap(e.data) || e.data == nil {
+		larger := append(buffer.Get(max(size, expected, min(4*len(e.data), MaxRaw)))[:0], e.data...)
+		p.buffered += int64(cap(larger) - cap(e.data))
+		buffer.Put(e.data)
+		e.data = larger
+	}
+	e.data = append(e.data, data...)
+	e.size = int64(len(e.data))
+	return nil
+}
+
+// unbuffer lets go of an extent's bytes in memory, and of its promise.
+func (p *Pool) unbuffer(e *Extent) {
+	e.mu.Lock()
+	data := e.data
+	e.data = nil
+	e.mu.Unlock()
+	p.mu.Lock()
+	p.buffered -= int64(cap(data))
+	p.promised -= e.promised
+	e.promised = 0
+	p.mu.Unlock()
+	buffer.Put(data)
+}
+
+// Store makes an extent that is in no Map yet, and so is held until Release.
+// With a descriptor it is a row group that spells so many bytes.
+func (p *Pool) Store(data, descriptor []byte, spelled int64) (*Extent, error) {
+	copied := append(buffer.Get(len(data))[:0], data...)
+	p.mu.Lock()
+	e := p.newExtent()
+	e.spelled, e.held, e.sealed, e.parts[meta.Descriptor] = spelled, true, true, descriptor
+	e.data, e.size = copied, int64(len(data))
+	p.buffered += int64(cap(copied))
+	err := p.promise(device.RoundUp(e.size))
+	if err == nil {
+		e.promised = device.RoundUp(e.size)
+	}
+	p.mu.Unlock()
+	if err == nil {
+		err = p.flush(e)
+	}
+	if err != nil {
+		p.unbuffer(e)
+		return nil, err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.dirty[e] = struct{}{}
+	return e, nil
+}
+
+// Release gives up an extent from Store that was put in no Map.
+func (p *Pool) Release(e *Extent) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	e.held = false
+	p.dirty[e] = struct{}{}
+}
+
+// flush writes a sealed extent to the device, unless it is there or goes inline.
+// After a failure it is still buffered, and can be flushed again.
+func (p *Pool) flush(e *Extent) error {
+	e.flushMu.Lock()
+	defer e.flushMu.Unlock()
+	if e.flushed || e.size <= maxInline {
+		return nil
+	}
+	p.flushSlots <- struct{}{}
+	defer func() { <-p.flushSlots }()
+
+	p.mu.Lock()
+	runs, err := p.allocator.Allocate(e.size)
+	if err == nil {
+		p.promised -= e.promised
+		e.promised = 0
+	}
+	p.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	blocks := e.data[:device.RoundUp(e.size)]
+	clear(blocks[e.size:])
+	checksums := make([]byte, 0, len(blocks)/device.BlockSize*checksumBytes)
+	for at := 0; at < len(blocks); at += device.BlockSize {
+		checksums = binary.LittleEndian.AppendUint32(checksums, device.Checksum(blocks[at:at+device.BlockSize]))
+	}
+	if err := transfer(runs, blocks, 0, p.dev.Write); err != nil {
+		p.free(runs)
+		return fmt.Errorf("writing to the device: %w", err)
+	}
+	p.written.Add(int64(len(blocks)))
+	e.mu.Lock()
+	e.runs, e.parts[meta.Checksums], e.flushed = runs, checksums, true
+	e.mu.Unlock()
+	p.unbuffer(e)
+	return nil
+}
+
+// transfer moves the blocks from an offset in an extent to or from its runs.
+func transfer(runs []device.Run, blocks []byte, offset int64, move func([]byte, int64) error) error {
+	for _, run := range runs {
+		if n := min(run.Length-offset, int64(len(blocks))); n > 0 {
+			if err := move(blocks[:n], run.Offset+offset); err != nil {
+				return err
+			}
+			blocks = blocks[n:]
+		}
+		offset = max(0, offset-run.Length)
+	}
+	if len(blocks) > 0 {
+		return fmt.Errorf("%w: an extent is shorter than its use", meta.ErrDamaged)
+	}
+	return nil
+}
+
+// free returns runs to the host and to the allocator.
+func (p *Pool) free(runs []device.Run) {
+	for _, run := range runs {
+		// Discarding only saves room: the runs are free whether it works or not.
+		_ = p.dev.Discard(run)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, run := range runs {
+		p.allocator.Release(run)
+	}
+}

@@ -1,0 +1,148 @@
+package extent
+
+import (
+	"encoding/binary"
+	"fmt"
+	"sort"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd/internal/buffer"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// concurrentRuns bounds the device reads in flight for one plan.
+const concurrentRuns = 8
+
+// Rows is a row group that can be read: a stored one, or one made on demand.
+type Rows struct {
+	*layout.Group
+	pool   *Pool
+	id     int64
+	extent *Extent
+}
+
+// Rows returns the row group that an extent is.
+func (p *Pool) Rows(e *Extent) (Rows, error) {
+	group, err := p.groups.Get(e.id, func() (group *layout.Group, size int, err error) {
+		descriptor := e.unrecordedPart(meta.Descriptor)
+		if descriptor == nil {
+			if descriptor, err = p.db.Part(e.id, meta.Descriptor); err != nil {
+				return nil, 0, err
+			}
+		}
+		if group, err = layout.ParseGroup(descriptor); err != nil {
+			return nil, 0, err
+		}
+		if group.Size(nil) != e.spelled {
+			return nil, 0, fmt.Errorf("%w: extent %d has the wrong descriptor", meta.ErrDamaged, e.id)
+		}
+		return group, group.Footprint(), nil
+	})
+	return Rows{Group: group, pool: p, id: e.id, extent: e}, err
+}
+
+// Transient returns a row group that is stored nowhere. Its payload lives in
+// the cache, and whoever reads it says how to make it again.
+func (p *Pool) Transient(group *layout.Group) Rows {
+	return Rows{Group: group, pool: p, id: p.lastTransient.Add(-1)}
+}
+
+// Read fills dst with the chosen fields' bytes, from an offset in them on.
+// Blocks that dst covers are spelled straight into it; those that it only
+// touches go through the cache, for the small reads that will follow. Remake
+// returns a transient group's payload.
+func (r Rows) Read(dst []byte, fields layout.Selection, offset int64, remake func() ([]byte, error)) error {
+	// within returns how many blocks from one on end within so many bytes.
+	within := func(from int, bytes int64) int {
+		return sort.Search(r.Blocks()-from, func(n int) bool { return r.SizeOf(fields, from, from+n+1) > bytes })
+	}
+	block := within(0, offset)
+	offset -= r.SizeOf(fields, 0, block)
+	for len(dst) > 0 && block < r.Blocks() {
+		if whole := within(block, int64(len(dst))); offset == 0 && whole > 0 {
+			size := r.SizeOf(fields, block, block+whole)
+			if err := r.render(dst[:size], fields, block, block+whole, remake); err != nil {
+				return err
+			}
+			dst, block = dst[size:], block+whole
+			continue
+		}
+		spelled, err := r.pool.bytes.Get(bytesKey{r.id, renderedPart, block, selectionKey(fields)}, func() ([]byte, int, error) {
+			spelled := make([]byte, r.SizeOf(fields, block, block+1))
+			return spelled, len(spelled) + 2*len(fields), r.render(spelled, fields, block, block+1, remake)
+		})
+		if err != nil {
+			return err
+		}
+		dst, block, offset = dst[copy(dst, spelled[offset:]):], block+1, 0
+	}
+	if len(dst) > 0 {
+		return fmt.Errorf("%w: read past its end", layout.ErrCorrupt)
+	}
+	return nil
+}
+
+func selectionKey(fields layout.Selection) string {
+	key := make([]byte, 0, 2*len(fields))
+	for _, field := range fields {
+		key = binary.LittleEndian.AppendUint16(key, uint16(field))
+	}
+	return string(key)
+}
+
+func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake func() ([]byte, error)) error {
+	plan := r.Plan(fields, from, to)
+	if r.extent == nil {
+		payload, err := r.pool.bytes.Get(bytesKey{extent: r.id, part: meta.InlineData}, func() ([]byte, int, error) {
+			payload, err := remake()
+			return payload, cap(payload), err
+		})
+		if err != nil {
+			return err
+		}
+		return r.Render(dst, fields, from, to, layout.Slice(payload, plan))
+	}
+	r.pool.renderSlots <- struct{}{}
+	defer func() { <-r.pool.renderSlots }()
+	scratch, err := r.pool.fetch(r.extent, plan)
+	defer buffer.Put(scratch)
+	if err != nil {
+		return err
+	}
+	return r.Render(dst, fields, from, to, layout.Slice(scratch, plan))
+}
+
+// fetch reads the planned ranges of an extent, neighbours merged and the rest
+// in parallel. It rewrites the plan to say where in the result each one lies.
+func (p *Pool) fetch(e *Extent, plan []layout.Range) ([]byte, error) {
+	var runs []device.Run
+	for _, part := range plan {
+		if start := int64(part.Offset) &^ (device.BlockSize - 1); part.Length > 0 {
+			runs = append(runs, device.Run{Offset: start, Length: device.RoundUp(int64(part.Offset+part.Length)) - start})
+		}
+	}
+	runs = device.Coalesce(runs)
+	starts := make([]int64, len(runs)+1)
+	for i, run := range runs {
+		starts[i+1] = starts[i] + run.Length
+	}
+	for i, part := range plan {
+		if part.Length > 0 {
+			run := sort.Search(len(runs), func(n int) bool { return runs[n].End() > int64(part.Offset) })
+			plan[i].Offset += int(starts[run] - runs[run].Offset)
+		}
+	}
+	scratch := buffer.Get(int(starts[len(runs)]))
+	if len(runs) == 1 {
+		return scratch, p.readStored(e, scratch, runs[0].Offset)
+	}
+	var reads errgroup.Group
+	reads.SetLimit(concurrentRuns)
+	for i, run := range runs {
+		reads.Go(func() error { return p.readStored(e, scratch[starts[i]:starts[i+1]], run.Offset) })
+	}
+	return scratch, reads.Wait()
+}

@@ -1,0 +1,96 @@
+package extent
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/osd/internal/buffer"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// bytesKey names cached bytes: a part of an extent, or a block of a row group
+// as one selection spells it.
+type bytesKey struct {
+	extent int64
+	part   meta.Part
+	block  int
+	fields string
+}
+
+// renderedPart marks the key of a spelled block.
+const renderedPart = meta.Parts
+
+// unrecordedPart returns a part that is only in memory as yet, or nil.
+func (e *Extent) unrecordedPart(part meta.Part) []byte {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	if e.parts == nil {
+		return nil
+	}
+	return e.parts[part]
+}
+
+func (p *Pool) part(e *Extent, part meta.Part) ([]byte, error) {
+	if value := e.unrecordedPart(part); value != nil {
+		return value, nil
+	}
+	return p.bytes.Get(bytesKey{extent: e.id, part: part}, func() ([]byte, int, error) {
+		value, err := p.db.Part(e.id, part)
+		return value, cap(value), err
+	})
+}
+
+// readStored fills dst with an extent's stored bytes from an offset on. It may
+// reach to the end of the extent's last block.
+func (p *Pool) readStored(e *Extent, dst []byte, offset int64) error {
+	e.mu.RLock()
+	buffered, runs := e.data != nil, e.runs
+	if buffered {
+		copy(dst, e.data[offset:])
+	}
+	e.mu.RUnlock()
+	switch {
+	case buffered:
+		return nil
+	case runs != nil:
+		return p.readDevice(e, runs, dst, offset)
+	}
+	inline, err := p.part(e, meta.InlineData)
+	if err != nil {
+		return err
+	}
+	if int64(len(inline)) != e.size || offset+int64(len(dst)) > device.RoundUp(e.size) {
+		return fmt.Errorf("%w: extent %d has the wrong size", meta.ErrDamaged, e.id)
+	}
+	copy(dst, inline[min(offset, e.size):])
+	return nil
+}
+
+func (p *Pool) readDevice(e *Extent, runs []device.Run, dst []byte, offset int64) error {
+	start := offset &^ (device.BlockSize - 1)
+	length := int(device.RoundUp(offset+int64(len(dst))) - start)
+	blocks := dst
+	if length != len(dst) || !device.IsAligned(dst) {
+		blocks = buffer.Get(length)
+		defer buffer.Put(blocks)
+	}
+	if err := transfer(runs, blocks, start, p.dev.Read); err != nil {
+		return fmt.Errorf("reading the device: %w", err)
+	}
+	p.read.Add(int64(length))
+	checksums, err := p.part(e, meta.Checksums)
+	if err != nil {
+		return err
+	}
+	for at := 0; at < length; at += device.BlockSize {
+		index := (int(start) + at) / device.BlockSize * checksumBytes
+		if index+checksumBytes > len(checksums) || binary.LittleEndian.Uint32(checksums[index:]) != device.Checksum(blocks[at:at+device.BlockSize]) {
+			return fmt.Errorf("%w: extent %d fails its checksum at byte %d", ErrDamaged, e.id, int(start)+at)
+		}
+	}
+	if &blocks[0] != &dst[0] {
+		copy(dst, blocks[offset-start:])
+	}
+	return nil
+}

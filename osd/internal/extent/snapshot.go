@@ -1,0 +1,131 @@
+package extent
+
+import (
+	"slices"
+)
+
+// Snapshot is an object's content at one moment. It keeps the extents that it
+// reads for as long as it has holders.
+type Snapshot struct {
+	m          *Map
+	spans      spanTree
+	size       int64
+	generation uint64
+
+	// Under Pool.mu.
+	holders int
+	// kept are retired extents that wait for this snapshot, and perhaps others.
+	kept []*Extent
+}
+
+// Snapshot returns the content as it is now. The caller must Release it.
+func (m *Map) Snapshot() *Snapshot {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	if m.current == nil {
+		m.current = &Snapshot{m: m, spans: spanTree{m.spans.Copy()}, size: m.size, generation: m.generation}
+	}
+	if m.current.holders++; m.current.holders == 1 {
+		m.snapshots = append(m.snapshots, m.current)
+	}
+	return m.current
+}
+
+// retire leaves an extent without spans to a snapshot that may read it, or else
+// to the next commit to drop.
+func (m *Map) retire(e *Extent) {
+	for _, s := range m.snapshots {
+		if e.born <= s.generation && s.generation < e.died {
+			s.kept, e.held = append(s.kept, e), true
+			return
+		}
+	}
+	e.held = false
+	m.pool.dirty[e] = struct{}{}
+}
+
+// Retain adds a holder to a snapshot that has one.
+func (s *Snapshot) Retain() {
+	s.m.pool.mu.Lock()
+	defer s.m.pool.mu.Unlock()
+	s.holders++
+}
+
+// Release takes a holder away.
+func (s *Snapshot) Release() {
+	m := s.m
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	if s.holders--; s.holders > 0 {
+		return
+	}
+	m.snapshots = slices.DeleteFunc(m.snapshots, func(other *Snapshot) bool { return other == s })
+	for _, e := range s.kept {
+		m.retire(e)
+	}
+	s.kept = nil
+}
+
+// Pool is the pool in which the content lies.
+func (s *Snapshot) Pool() *Pool { return s.m.pool }
+
+// Size is the content's length.
+func (s *Snapshot) Size() int64 { return s.size }
+
+// Generation is the same for two snapshots of a Map only if their spans are.
+func (s *Snapshot) Generation() uint64 { return s.generation }
+
+// Spans calls visit for each span that has bytes in a range, until it returns false.
+func (s *Snapshot) Spans(from, to int64, visit func(Span) bool) { s.spans.overlapping(from, to, visit) }
+
+// HasHole says whether part of a range is in no span.
+func (s *Snapshot) HasHole(from, to int64) bool {
+	covered := int64(0)
+	s.Spans(from, to, func(span Span) bool {
+		covered += span.clip(from, to).Length
+		return true
+	})
+	return covered < to-from
+}
+
+// Fill fills dst with the bytes from an offset on, all of which must exist.
+func (s *Snapshot) Fill(dst []byte, offset int64) (err error) {
+	end, filled := offset+int64(len(dst)), int64(0)
+	s.Spans(offset, end, func(span Span) bool {
+		span = span.clip(offset, end)
+		clear(dst[filled : span.Start-offset])
+		filled = span.End() - offset
+		err = s.m.pool.readSpan(span, dst[span.Start-offset:filled])
+		return err == nil
+	})
+	clear(dst[filled:])
+	return err
+}
+
+func (p *Pool) readSpan(span Span, dst []byte) error {
+	if !span.Extent.IsGroup() {
+		return p.readStored(span.Extent, dst, span.Skip)
+	}
+	rows, err := p.Rows(span.Extent)
+	if err != nil {
+		return err
+	}
+	return rows.Read(dst, nil, span.Skip, nil)
+}
+
+// Boundary returns where a read ahead that starts at an offset should end: with
+// its row group, or else after one good transfer.
+func (s *Snapshot) Boundary(offset int64) int64 {
+	transfer := int64(s.m.pool.Geometry().Transfer)
+	end := min(s.size, (offset/transfer+1)*transfer)
+	s.Spans(offset, end, func(span Span) bool {
+		if !span.Extent.IsGroup() {
+			return true
+		}
+		if end = span.End(); span.Start > offset {
+			end = span.Start
+		}
+		return false
+	})
+	return end
+}

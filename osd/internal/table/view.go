@@ -1,0 +1,100 @@
+// Package table looks at an object's content as a table.
+//
+// Everything rests on one walk over the file. It takes each row group that
+// starts where a record starts and was made under the same framing, by its
+// descriptor alone. All else, be it raw bytes or a group that a write has cut
+// or shifted, it splits and encodes. [Build] keeps those new groups transient;
+// [Place] stores them.
+package table
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd/internal/extent"
+)
+
+// View is a table as it is in one generation of its content. It is immutable,
+// and can be read through any snapshot of that generation.
+type View struct {
+	layout.Table
+	// Broken is set if the file cannot be split to its end: it has no sessions.
+	Broken *layout.Misfit
+	// Groups counts the stored row groups, and Placed the bytes that they spell.
+	Groups, Placed int64
+
+	opening  *layout.Opening
+	segments []segment
+	// end is the offset after the last row, and open says that it has no line end.
+	end  int64
+	open bool
+	// unfinished is a last line that is not yet a row.
+	unfinished *layout.Misfit
+}
+
+// segment is a run of whole records.
+type segment struct {
+	// The segment is copies of length bytes: more than one only in a hole.
+	start, length, copies int64
+	// lines stand before it in the file.
+	lines int64
+	// A segment is stored in an extent, or else transient.
+	extent    *extent.Extent
+	transient *extent.Rows
+}
+
+func (s *segment) rows(pool *extent.Pool) (extent.Rows, error) {
+	if s.extent == nil {
+		return *s.transient, nil
+	}
+	return pool.Rows(s.extent)
+}
+
+// Build returns the view of a snapshot. It reads no table data that is placed.
+func Build(ctx context.Context, snapshot *extent.Snapshot, state layout.State) (*View, error) {
+	w := &walker{ctx: ctx, snapshot: snapshot, progress: new(atomic.Int64)}
+	return w.walk(state)
+}
+
+// Footprint estimates the view's memory, in bytes.
+func (v *View) Footprint() int {
+	size := 1024 + 256*len(v.Columns) + 48*len(v.segments)
+	for _, s := range v.segments {
+		if s.transient != nil {
+			size += s.transient.Footprint()
+		}
+	}
+	return size
+}
+
+// Check returns the first place where the file does not fit its schema, as a
+// *layout.Misfit; or nil, or the error that kept it from looking.
+func (v *View) Check(snapshot *extent.Snapshot) error {
+	if !v.Fits {
+		checker := v.opening.Checker(v.State.Schema())
+		for i, s := range v.segments {
+			rows, err := s.rows(snapshot.Pool())
+			if err != nil {
+				return err
+			}
+			header := i == 0 && v.Header
+			if checker.Pass(rows.Group, header) {
+				continue
+			}
+			data := make([]byte, s.length)
+			if err := snapshot.Fill(data, s.start); err != nil {
+				return err
+			}
+			if misfit := checker.Locate(data, header); misfit != nil {
+				return misfit.After(s.lines)
+			}
+		}
+	}
+	for _, misfit := range []*layout.Misfit{v.Broken, v.unfinished, v.Misfit} {
+		if misfit != nil {
+			return misfit
+		}
+	}
+	return nil
+}

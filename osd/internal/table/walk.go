@@ -1,0 +1,218 @@
+package table
+
+import (
+	"context"
+	"sync/atomic"
+
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd/internal/buffer"
+	"github.com/osdfs/osdfs/osd/internal/extent"
+)
+
+// maxQueued bounds the jobs that wait to be taken in order.
+const maxQueued = 64
+
+// walker makes a view. One goroutine finds where records end, which only a
+// pass from the start can; the encoding of what it cuts runs in parallel.
+type walker struct {
+	ctx      context.Context
+	snapshot *extent.Snapshot
+	progress *atomic.Int64
+	// placing stores new groups. Absorbed are the starts of small ones that are
+	// then encoded again with what follows them.
+	placing  bool
+	absorbed map[int64]bool
+
+	view    *View
+	framing *layout.Framing
+	survey  *layout.Survey
+	queue   []*job
+	lines   int64
+	made    []extent.Span
+	err     error
+}
+
+func (w *walker) walk(state layout.State) (*View, error) {
+	opening, err := open(w.snapshot, state)
+	if err != nil {
+		return nil, err
+	}
+	w.view = &View{opening: opening, Broken: opening.Misfit, end: int64(opening.First)}
+	w.framing, w.lines = opening.Framing, opening.Lines
+	if opening.End > opening.First {
+		w.first(int64(opening.First), int64(opening.End))
+	}
+	if w.survey == nil {
+		w.survey = opening.Survey(nil)
+	}
+	if w.framing != nil {
+		w.body(int64(opening.End))
+	}
+	if w.err != nil {
+		return nil, w.err
+	}
+	w.view.Table = w.survey.Finish(w.view.Broken == nil && w.view.unfinished == nil)
+	return w.view, nil
+}
+
+// open reads as little of the file's start as it takes to find its opening.
+func open(snapshot *extent.Snapshot, state layout.State) (*layout.Opening, error) {
+	if !state.Schema().IsText() {
+		return state.Open(nil, false), nil
+	}
+	for i, want := range []int{state.HeadLength(), layout.SampleBytes, layout.MaxHead} {
+		prefix := make([]byte, min(int64(want), snapshot.Size()))
+		if err := snapshot.Fill(prefix, 0); err != nil {
+			return nil, err
+		}
+		if i == 0 && !state.Holds(prefix) {
+			continue
+		}
+		if opening := state.Open(prefix, int64(len(prefix)) == snapshot.Size()); opening != nil {
+			return opening, nil
+		}
+	}
+	panic("layout asked for more than MaxHead")
+}
+
+// first takes the first record, which is always transient.
+func (w *walker) first(start, end int64) {
+	data := make([]byte, end-start)
+	if w.err = w.snapshot.Fill(data, start); w.err != nil {
+		return
+	}
+	group, _, misfit := encodeAlone(w.snapshot, w.framing, data)
+	if misfit != nil {
+		w.view.Broken = misfit.After(w.lines)
+		return
+	}
+	w.survey, w.view.open = w.view.opening.Survey(group), w.framing.Cut(data) == 0
+	w.addSegment(piece{start: start, copies: 1, group: group})
+}
+
+func (w *walker) going() bool { return w.err == nil && w.view.Broken == nil }
+
+func (w *walker) body(at int64) {
+	defer w.drain(0)
+	for size := w.snapshot.Size(); at < size && w.going(); w.drain(maxQueued) {
+		if w.err = w.ctx.Err(); w.err != nil {
+			return
+		}
+		if span, rows := w.nextGroup(at, at+1); span.Extent != nil {
+			w.queue = append(w.queue, finishedJob(piece{start: at, copies: 1, group: rows.Group, extent: span.Extent}))
+			at = span.End()
+			continue
+		}
+		slot := takeSlot()
+		data, whole := w.cut(at)
+		if whole == 0 {
+			slot.free()
+			w.finish(at, data)
+			buffer.Put(data)
+			return
+		}
+		at += w.encode(slot, at, data[:whole])
+	}
+}
+
+// nextGroup returns the first usable group that starts in a range, if any.
+func (w *walker) nextGroup(from, to int64) (found extent.Span, rows extent.Rows) {
+	w.snapshot.Spans(from, to, func(span extent.Span) bool {
+		if !span.Extent.IsGroup() || span.Start < from || !span.IsWhole() || w.absorbed[span.Start] {
+			return true
+		}
+		var err error
+		if rows, err = w.snapshot.Pool().Rows(span.Extent); err != nil {
+			w.err = err
+		} else if rows.Framing().Equal(w.framing) {
+			found = span
+		}
+		return err == nil && found.Extent == nil
+	})
+	return found, rows
+}
+
+// cut reads on from a record's start, and returns how much of that is whole
+// records. It stops at a stored group where it can, to fall in step with it.
+func (w *walker) cut(at int64) (data []byte, whole int) {
+	size := w.snapshot.Size()
+	for end := at; whole == 0 && end < min(size, at+layout.MaxFrame) && w.err == nil; {
+		limit := at + layout.GroupBytes
+		if end >= limit {
+			limit = at + layout.MaxFrame
+		}
+		// Twice as far each time, so that a long record is not read over and over.
+		span, _ := w.nextGroup(2*end-at+1, limit)
+		if end = min(size, limit); span.Extent != nil {
+			end = span.Start
+		}
+		buffer.Put(data)
+		data = buffer.Get(int(end - at))
+		if err := w.snapshot.Fill(data, at); err != nil {
+			w.err = err
+			return data, 0
+		}
+		whole = w.framing.Cut(data)
+	}
+	return data, whole
+}
+
+// finish takes what follows the last whole record.
+func (w *walker) finish(at int64, data []byte) {
+	if w.drain(0); !w.going() {
+		return
+	}
+	switch rest := w.framing.Remainder(data); {
+	case rest.Broken != nil:
+		w.view.Broken = rest.Broken.After(w.lines)
+	case rest.Unfinished != nil:
+		w.view.unfinished = rest.Unfinished.After(w.lines)
+	case rest.Row > 0:
+		// It stays raw: the next append may well continue it.
+		group, _, _ := encodeAlone(w.snapshot, w.framing, data[:rest.Row])
+		w.take(piece{start: at, copies: 1, group: group})
+		w.view.open = true
+	}
+}
+
+// drain takes the jobs that are done, in order, and waits until at most so many
+// are left.
+func (w *walker) drain(most int) {
+	for len(w.queue) > most || len(w.queue) > 0 && w.queue[0].isDone() {
+		j := w.queue[0]
+		w.queue = w.queue[1:]
+		<-j.done
+		for _, p := range j.pieces {
+			if p.made {
+				w.made = append(w.made, extent.Span{Start: p.start, Length: p.group.Size(nil), Extent: p.extent})
+			}
+			if w.going() {
+				w.take(p)
+			}
+		}
+		if w.going() {
+			if w.err = j.err; j.misfit != nil {
+				w.view.Broken = j.misfit.After(w.lines)
+			}
+		}
+	}
+}
+
+func (w *walker) take(p piece) {
+	w.survey.Add(p.group, p.copies, p.extent != nil)
+	w.addSegment(p)
+}
+
+func (w *walker) addSegment(p piece) {
+	v := w.view
+	s := segment{start: p.start, length: p.group.Size(nil), copies: p.copies, lines: w.lines, extent: p.extent}
+	if p.extent == nil {
+		rows := w.snapshot.Pool().Transient(p.group)
+		s.transient = &rows
+	} else {
+		v.Groups, v.Placed = v.Groups+1, v.Placed+s.length
+	}
+	v.segments, v.end = append(v.segments, s), s.start+s.length*s.copies
+	w.lines += p.group.Breaks() * p.copies
+	w.progress.Store(v.end)
+}

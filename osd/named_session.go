@@ -1,0 +1,154 @@
+package osd
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// A named session is an object without data whose one entry lies under its
+// table. So it has attribute pages and an owner, follows the table through
+// renames, and lasts until it is closed or the table ends. Its partition does
+// not count it, and LIST leaves it out.
+
+// maxSessionName is the longest name that the kernel passes on.
+const maxSessionName = 1024
+
+var errNoSession = fmt.Errorf("%w: only a named session has fields; open one with touch TABLE.NAME.session", ErrInvalid)
+
+// checkFields says whether a named session's table has the fields.
+func (s *Store) checkFields(session ID, fields string) error {
+	if stat, err := s.Stat(session); err != nil || !stat.Session {
+		return cmp.Or(err, errNoSession)
+	}
+	t, _, _, err := s.pinTarget(session, "")
+	if err != nil {
+		return err
+	}
+	defer s.unpin(t)
+	_, err = s.SessionVersion(t.id(), fields)
+	return err
+}
+
+func (s *Store) tableObject(id ID) (*object, error) {
+	o, err := s.get(id)
+	if err == nil && (!o.is(meta.Table) || o.is(meta.Removed)) {
+		return nil, errNoSchema
+	}
+	return o, err
+}
+
+// CreateSession opens a lasting session on a table, of all its fields until
+// FieldsAttribute is set on the ID returned. The name may be empty.
+func (s *Store) CreateSession(table ID, name string, owner Template) (stat Stat, err error) {
+	if len(name) > maxSessionName {
+		return Stat{}, ErrNameTooLong
+	}
+	err = s.change(func() error {
+		t, err := s.tableObject(table)
+		if err != nil {
+			return err
+		}
+		if taken, err := s.child(t, name); err != nil || taken != nil {
+			return cmp.Or(err, fmt.Errorf("session %q %w", name, ErrExists))
+		}
+		o, err := s.newObject(t.partition, 0, Template{Mode: unix.S_IFREG | owner.Mode&0o777, UID: owner.UID, GID: owner.GID})
+		if err != nil {
+			return err
+		}
+		o.Flags, o.Parent = meta.Session, t.Serial
+		s.attach(t, name, o)
+		stat = statOf(&o.Object)
+		return nil
+	})
+	return stat, err
+}
+
+// LookupSession returns a table's session of some name.
+func (s *Store) LookupSession(table ID, name string) (Stat, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t, err := s.tableObject(table)
+	if err != nil {
+		return Stat{}, err
+	}
+	o, err := s.child(t, name)
+	if err != nil || o == nil {
+		return Stat{}, cmp.Or(err, ErrNotFound)
+	}
+	return statOf(&o.Object), nil
+}
+
+// ListSessions returns a table's named sessions, in order of name. Remove closes one.
+func (s *Store) ListSessions(table ID) ([]Entry, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t, err := s.tableObject(table)
+	if err != nil {
+		return nil, err
+	}
+	return s.children(t, "", math.MaxInt32)
+}
+
+// closeSessions removes an object's named sessions: all, or none if it fails.
+func (s *Store) closeSessions(t *object) error {
+	if !t.is(meta.Table) {
+		return nil
+	}
+	entries, err := s.children(t, "", math.MaxInt32)
+	sessions := make([]*object, len(entries))
+	for i := 0; err == nil && i < len(entries); i++ {
+		sessions[i], err = s.getSerial(int64(entries[i].Inode))
+	}
+	for i := 0; err == nil && i < len(entries); i++ {
+		err = s.unlink(t, entries[i].Name, sessions[i])
+	}
+	return err
+}
+
+// SessionToFile turns a named session that has had no attribute set into an
+// ordinary empty file, under a name in a directory. A program that creates
+// TABLE.session and then writes to it meant a file after all.
+func (s *Store) SessionToFile(id, directory ID, name string) error {
+	return s.change(func() error {
+		o, err := s.get(id)
+		if err != nil || !o.is(meta.Session) {
+			return err
+		}
+		if o.is(meta.Configured) {
+			return fmt.Errorf("%w: a session is read-only", ErrNotPermitted)
+		}
+		parent, err := s.directory(directory)
+		if err != nil {
+			return err
+		}
+		if err := s.checkFree(parent, name); err != nil {
+			return err
+		}
+		t, err := s.getSerial(o.Parent)
+		if err != nil {
+			return err
+		}
+		if err := s.checkPartition(parent, t); err != nil {
+			return err
+		}
+		entries, err := s.entriesOf(o)
+		if err != nil {
+			return err
+		}
+		for _, entry := range entries {
+			s.detach(t, entry.Name, o)
+		}
+		o.Flags, o.Parent = 0, 0
+		if parent.Mode&unix.S_ISGID != 0 {
+			o.GID = parent.GID
+		}
+		s.enrol(o, t.partition)
+		s.attach(parent, name, o)
+		return nil
+	})
+}

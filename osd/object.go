@@ -1,0 +1,195 @@
+package osd
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// maxObjectBytes bounds the memory of the objects that nothing is using.
+const maxObjectBytes = 32 << 20
+
+// object is an object in memory. Store.mu guards all but its locks.
+type object struct {
+	meta.Object
+	// partition counts a user object and its bytes, until that is removed.
+	partition *object
+	// content, attributes and table are nil until they are first needed.
+	content    *extent.Map
+	attributes map[AttributeID]*attribute
+	table      *tableWork
+
+	// version changes with the bytes, the schema and a session's fields.
+	version, lastUse uint64
+	// changedEpoch is the commit that takes the object's last change.
+	changedEpoch uint64
+	// pins keep the object in memory and from being purged. Handles are pins
+	// that also keep a removed object within reach of its ID.
+	pins, handles int
+	purged        bool
+
+	writing, loading sync.Mutex
+}
+
+func (o *object) is(flag meta.Flags) bool { return o.Flags&flag != 0 }
+func (o *object) isDirectory() bool       { return o.Mode&unix.S_IFMT == unix.S_IFDIR }
+func (o *object) isRegular() bool         { return o.Mode&unix.S_IFMT == unix.S_IFREG }
+func (o *object) id() ID                  { return idOf(&o.Object) }
+
+func (s *Store) tick() uint64 {
+	s.clock++
+	return s.clock
+}
+
+// adopt returns the object of a row: the one in memory, which may be newer, or
+// else a new one. A nil row gives nil.
+func (s *Store) adopt(row *meta.Object) (*object, error) {
+	if row == nil {
+		return nil, nil
+	}
+	if o := s.bySerial[row.Serial]; o != nil {
+		return o, nil
+	}
+	o := &object{Object: *row, version: s.tick()}
+	if row.ID != 0 && !o.is(meta.Removed|meta.Session) {
+		var err error
+		if o.partition, err = s.get(ID{Partition: uint64(row.Partition)}); err != nil {
+			return nil, err
+		}
+	}
+	s.byID[o.id()], s.bySerial[o.Serial], s.grown = o, o, true
+	return o, nil
+}
+
+// find returns the object with an ID, even a removed one, or nil.
+func (s *Store) find(id ID) (*object, error) {
+	if s.closed {
+		return nil, ErrClosed
+	}
+	if o := s.byID[id]; o != nil {
+		return o, nil
+	}
+	row, err := s.db.ByID(int64(id.Partition), int64(id.Object))
+	if err != nil {
+		return nil, err
+	}
+	return s.adopt(row)
+}
+
+// get returns the object with an ID.
+func (s *Store) get(id ID) (*object, error) {
+	o, err := s.find(id)
+	if err != nil {
+		return nil, err
+	}
+	if o == nil || o.is(meta.Removed) && o.handles == 0 {
+		return nil, fmt.Errorf("%w: %v", ErrNotFound, id)
+	}
+	o.lastUse = s.tick()
+	return o, nil
+}
+
+// getSerial returns an object that another one refers to.
+func (s *Store) getSerial(serial int64) (*object, error) {
+	if o := s.bySerial[serial]; o != nil {
+		return o, nil
+	}
+	row, err := s.db.BySerial(serial)
+	if err != nil {
+		return nil, err
+	}
+	if row == nil {
+		return nil, fmt.Errorf("%w: inode %d", ErrNotFound, serial)
+	}
+	return s.adopt(row)
+}
+
+// pin returns an object that stays in memory until unpin, for work that cannot
+// be done under the lock.
+func (s *Store) pin(id ID) (*object, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.get(id)
+	if err == nil {
+		o.pins++
+	}
+	return o, err
+}
+
+func (s *Store) unpin(o *object) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o.pins--
+}
+
+// loadContent makes sure that a pinned object has its content. It does so
+// outside the store's lock, since a large file has many spans; no content can
+// change before it is loaded.
+func (s *Store) loadContent(o *object) error {
+	o.loading.Lock()
+	defer o.loading.Unlock()
+	s.mu.Lock()
+	loaded, size := o.content != nil, o.Size
+	s.mu.Unlock()
+	if loaded {
+		return nil
+	}
+	content, err := s.pool.LoadMap(o.Serial, size)
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o.content, s.grown = content, true
+	return nil
+}
+
+// footprint estimates an object's memory, in bytes.
+func (o *object) footprint() int {
+	size := 512 + 128*len(o.attributes)
+	if o.content != nil {
+		_, _, spans := o.content.Sizes()
+		size += 256 + 256*spans
+	}
+	if o.table != nil {
+		size += o.table.footprint()
+	}
+	return size
+}
+
+// evict drops the least recently used objects that the database has in full.
+// Partitions stay, because their members point to them.
+func (s *Store) evict() {
+	if !s.grown {
+		return
+	}
+	s.grown = false
+	excess := -maxObjectBytes
+	for _, o := range s.bySerial {
+		excess += o.footprint()
+	}
+	if excess <= 0 {
+		return
+	}
+	excess += maxObjectBytes / 4
+	for _, o := range slices.SortedFunc(maps.Values(s.bySerial), func(x, y *object) int { return cmp.Compare(x.lastUse, y.lastUse) }) {
+		if excess > 0 && o.pins == 0 && o.changedEpoch <= s.durableEpoch && o.ID != 0 && !o.is(meta.Removed|meta.Unplaced) {
+			excess -= o.footprint()
+			s.forget(o)
+		}
+	}
+}
+
+func (s *Store) forget(o *object) {
+	delete(s.bySerial, o.Serial)
+	if s.byID[o.id()] == o {
+		delete(s.byID, o.id())
+	}
+}

@@ -1,0 +1,229 @@
+package osd
+
+import (
+	"bytes"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/table"
+)
+
+// tableWork is what an object has in memory once it is, or is becoming, a table.
+type tableWork struct {
+	placing, viewing sync.Mutex
+	// progress is the bytes done by the placement that is running, if any.
+	progress atomic.Int64
+
+	// Under Store.mu. The state is nil unless the object is a table, and stored
+	// is its attribute. Declarations counts the schemas that have been set.
+	state        *layout.State
+	stored       []byte
+	declarations int
+	// view is that of the content's generation viewed.
+	view   *table.View
+	viewed uint64
+}
+
+func (t *tableWork) footprint() int {
+	if t.view == nil {
+		return 4 * len(t.stored)
+	}
+	return 4*len(t.stored) + t.view.Footprint()
+}
+
+// work returns an object's table work, with its state loaded.
+func (s *Store) work(o *object) (*tableWork, error) {
+	if o.table != nil {
+		return o.table, nil
+	}
+	stored, err := s.storedValue(o, stateAttribute)
+	if err != nil {
+		return nil, err
+	}
+	t := &tableWork{stored: stored}
+	if o.is(meta.Table) {
+		state, err := layout.ParseState(stored)
+		if err != nil {
+			return nil, err
+		}
+		t.state = &state
+	}
+	o.table = t
+	return t, nil
+}
+
+// moment is a table at one time. Its holder must release the snapshot.
+type moment struct {
+	snapshot *extent.Snapshot
+	// state is nil if the object has no schema.
+	state        *layout.State
+	declarations int
+	stat         Stat
+	version      uint64
+	// view is nil unless that of the snapshot is at hand.
+	view *table.View
+}
+
+// moment captures a pinned object whose content and table work are loaded.
+func (s *Store) moment(o *object) moment {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := o.table
+	m := moment{snapshot: o.content.Snapshot(), state: t.state, declarations: t.declarations, stat: statOf(&o.Object), version: o.version}
+	if t.viewed == m.snapshot.Generation() {
+		m.view = t.view
+	}
+	return m
+}
+
+// pinTable pins a regular file, and loads what working on it as a table takes.
+func (s *Store) pinTable(id ID) (*object, error) {
+	o, err := s.pin(id)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.loadTable(o); err != nil {
+		s.unpin(o)
+		return nil, err
+	}
+	return o, nil
+}
+
+func (s *Store) loadTable(o *object) error {
+	s.mu.Lock()
+	_, err := s.work(o)
+	s.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	return s.loadContent(o)
+}
+
+// setState changes a table's state, and stores it if the store takes changes.
+func (s *Store) setState(o *object, state *layout.State) {
+	var stored []byte
+	if state != nil {
+		stored = state.Bytes()
+	}
+	if t := o.table; !bytes.Equal(stored, t.stored) {
+		t.state, t.stored = state, stored
+		if s.refusal == nil {
+			s.store(o, stateAttribute, "", stored)
+		}
+	}
+}
+
+// changeSchema sets, changes or removes an object's schema, wholly or not at
+// all: the new extents and the schema enter one commit together.
+func (s *Store) changeSchema(id ID, next func(present *layout.Schema) (*layout.Schema, error)) error {
+	o, err := s.pinTable(id)
+	if err != nil {
+		return err
+	}
+	defer s.unpin(o)
+	t := o.table
+	t.placing.Lock()
+	defer t.placing.Unlock()
+	o.writing.Lock()
+	defer o.writing.Unlock()
+	defer t.progress.Store(0)
+
+	m := s.moment(o)
+	defer m.snapshot.Release()
+	var present *layout.Schema
+	if m.state != nil {
+		present = m.state.Schema()
+	}
+	schema, err := next(present)
+	if err != nil || schema == nil && present == nil {
+		return err
+	}
+	state, placement, err := s.arrange(m.snapshot, schema, &t.progress)
+	if errors.Is(err, ErrNoSpace) && s.Flush() == nil {
+		state, placement, err = s.arrange(m.snapshot, schema, &t.progress)
+	}
+	if errors.Is(err, ErrNoSpace) && schema == nil {
+		err = nil // row groups need no schema to be read, so they can stay
+	}
+	if err != nil {
+		return err
+	}
+	if err := s.change(func() error { return s.declare(o, state, m.snapshot, placement) }); err != nil {
+		placement.Abandon()
+		return err
+	}
+	return nil
+}
+
+// arrange checks content against a schema, or none, and stores it to suit.
+func (s *Store) arrange(snapshot *extent.Snapshot, schema *layout.Schema, progress *atomic.Int64) (*layout.State, table.Placement, error) {
+	if schema == nil {
+		placement, err := table.Unplace(s.closing, snapshot)
+		return nil, placement, err
+	}
+	view, placement, err := table.Place(s.closing, snapshot, layout.Declare(schema), progress)
+	if err == nil && schema.Checked() {
+		err = view.Check(snapshot)
+	}
+	if err != nil {
+		placement.Abandon()
+		return nil, table.Placement{}, err
+	}
+	return &view.State, placement, nil
+}
+
+func (s *Store) declare(o *object, state *layout.State, since *extent.Snapshot, placement table.Placement) error {
+	if state == nil {
+		if err := s.closeSessions(o); err != nil {
+			return err
+		}
+	}
+	o.content.Replace(since, placement.Spans)
+	s.setState(o, state)
+	o.table.declarations++
+	o.table.view = nil
+	if o.Flags &^= meta.Table | meta.Unplaced; state != nil {
+		o.Flags |= meta.Table
+		s.counts.placements++
+	}
+	delete(s.unplaced, o)
+	o.version, o.Changed = s.tick(), now()
+	s.touch(o)
+	return nil
+}
+
+// currentView returns a pinned table as it is now, with its view.
+func (s *Store) currentView(o *object) (moment, error) {
+	s.placeIfBehind(o)
+	t := o.table
+	t.viewing.Lock()
+	defer t.viewing.Unlock()
+	m := s.moment(o)
+	var err error
+	switch {
+	case m.state == nil:
+		err = errNoSchema
+	case m.view != nil:
+		return m, nil
+	default:
+		m.view, err = table.Build(s.closing, m.snapshot, *m.state)
+	}
+	if err != nil {
+		m.snapshot.Release()
+		return moment{}, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if t.declarations == m.declarations {
+		t.view, t.viewed, s.grown = m.view, m.snapshot.Generation(), true
+		// The placer may have settled a later version meanwhile.
+		if o.version == m.version || t.state == m.state && o.is(meta.Unplaced) {
+			s.setState(o, &m.view.State)
+		}
+	}
+	return m, nil
+}

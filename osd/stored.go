@@ -1,0 +1,232 @@
+package osd
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// Limits on the attributes that the device stores.
+const (
+	// MaxValue is the length in bytes of the longest value.
+	MaxValue = 64 << 10
+	// MaxNameList bounds one object's attributes: their names, with a byte
+	// after each. One without a name counts as unnamedBytes.
+	MaxNameList  = 64 << 10
+	unnamedBytes = len("user.osd.page.ffffffff.ffffffff")
+)
+
+// attribute is a stored attribute. Its value is in memory only until the commit
+// of its epoch; until then a nil value says that it has been removed.
+type attribute struct {
+	name  string
+	value []byte
+	epoch uint64
+}
+
+func (a *attribute) exists() bool { return a != nil && (a.epoch == 0 || a.value != nil) }
+
+// loadAttributes makes sure that an object knows which attributes it has. From
+// then on asking for a missing one, as the kernel does before each write, costs
+// no query.
+func (s *Store) loadAttributes(o *object) error {
+	if o.attributes != nil {
+		return nil
+	}
+	rows, err := s.db.Attributes(o.Serial, NamedPage)
+	if err != nil {
+		return err
+	}
+	o.attributes, s.grown = make(map[AttributeID]*attribute, len(rows)), true
+	for _, row := range rows {
+		o.attributes[AttributeID{row.Page, row.Number}] = &attribute{name: row.Name}
+	}
+	return nil
+}
+
+// withAttributes returns an object whose attributes are loaded.
+func (s *Store) withAttributes(id ID) (*object, error) {
+	o, err := s.get(id)
+	if err != nil {
+		return nil, err
+	}
+	return o, s.loadAttributes(o)
+}
+
+// storedValue returns a stored attribute, or nil.
+func (s *Store) storedValue(o *object, id AttributeID) ([]byte, error) {
+	if err := s.loadAttributes(o); err != nil {
+		return nil, err
+	}
+	switch a := o.attributes[id]; {
+	case !a.exists():
+		return nil, nil
+	case a.epoch != 0:
+		return bytes.Clone(a.value), nil
+	}
+	return s.db.Value(o.Serial, id.Page, id.Number)
+}
+
+// store sets or removes an attribute of an object whose attributes are loaded.
+func (s *Store) store(o *object, id AttributeID, name string, value []byte) {
+	if old := o.attributes[id]; old != nil {
+		name = old.name
+	}
+	o.attributes[id] = &attribute{name: name, value: bytes.Clone(value), epoch: s.epoch}
+	s.pending.bytes += rowBytes + len(value)
+	s.touch(o)
+}
+
+func (o *object) settleAttributes(durable uint64) {
+	for id, a := range o.attributes {
+		switch {
+		case a.epoch == 0 || a.epoch > durable:
+		case a.value == nil:
+			delete(o.attributes, id)
+		default:
+			a.value, a.epoch = nil, 0
+		}
+	}
+}
+
+func listedBytes(name string) int { return cmp.Or(len(name), unnamedBytes) + 1 }
+
+// checkRoom says whether an object's list of attributes can grow by so much.
+func (o *object) checkRoom(more int) error {
+	for id, a := range o.attributes {
+		if a.exists() && IsApplicationPage(id.Page) {
+			more += listedBytes(a.name)
+		}
+	}
+	if more > MaxNameList {
+		return fmt.Errorf("%w: the names of one object's attributes take at most 64 KiB", ErrNoSpace)
+	}
+	return nil
+}
+
+func checkValue(value []byte) error {
+	if len(value) > MaxValue {
+		return fmt.Errorf("%w: an attribute's value is at most 64 KiB", ErrTooLarge)
+	}
+	return nil
+}
+
+func (o *object) named(name string) (AttributeID, bool) {
+	for id, a := range o.attributes {
+		if a.name == name && name != "" {
+			return id, true
+		}
+	}
+	return AttributeID{}, false
+}
+
+// Named returns the value of the attribute with a name, or ErrNoAttribute.
+func (s *Store) Named(id ID, name string) ([]byte, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.withAttributes(id)
+	if err != nil {
+		return nil, err
+	}
+	attribute, ok := o.named(name)
+	if !ok || !o.attributes[attribute].exists() {
+		return nil, ErrNoAttribute
+	}
+	return s.storedValue(o, attribute)
+}
+
+// SetNamed sets the attribute with a name, or removes it if value is nil. It
+// lies on NamedPage, under the number that the store's dictionary gives the name.
+func (s *Store) SetNamed(id ID, name string, value []byte) error {
+	if name == "" || len(name) > MaxName {
+		return fmt.Errorf("%w: an attribute's name has 1 to %d bytes", ErrInvalid, MaxName)
+	}
+	if err := checkValue(value); err != nil {
+		return err
+	}
+	return s.change(func() error {
+		o, err := s.withAttributes(id)
+		if err != nil {
+			return err
+		}
+		attribute, _ := o.named(name)
+		if !o.attributes[attribute].exists() {
+			if value == nil {
+				return ErrNoAttribute
+			}
+			if err := o.checkRoom(listedBytes(name)); err != nil {
+				return err
+			}
+			if attribute, err = s.number(name); err != nil {
+				return err
+			}
+		}
+		s.store(o, attribute, name, value)
+		o.Changed = now()
+		return nil
+	})
+}
+
+// number returns the attribute that a name stands for, adding it to the
+// dictionary if it is new.
+func (s *Store) number(name string) (_ AttributeID, err error) {
+	number := s.names[name]
+	if number == 0 {
+		if number, err = s.db.NameNumber(name); err != nil {
+			return AttributeID{}, err
+		}
+	}
+	if number == 0 {
+		if s.counters.Name == anyNumber {
+			return AttributeID{}, fmt.Errorf("%w: the dictionary of attribute names is full", ErrNoSpace)
+		}
+		number = uint32(s.counters.Name)
+		s.counters.Name++
+		if s.pending.names == nil {
+			s.pending.names = map[string]uint32{}
+		}
+		s.names[name], s.pending.names[name] = number, number
+	}
+	return AttributeID{NamedPage, number}, nil
+}
+
+// StoredAttribute is an attribute that was set and is kept as it was set.
+type StoredAttribute struct {
+	AttributeID
+	// Name is set for an attribute from SetNamed.
+	Name string
+}
+
+// ListAttributes returns, in order, the attributes that a copy of an object
+// should get: those on application pages, LayoutAttribute if that was set, and
+// SchemaAttribute unless no form of it fits in MaxValue.
+func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.withAttributes(id)
+	if err != nil {
+		return nil, err
+	}
+	var list []StoredAttribute
+	for id, a := range o.attributes {
+		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute) {
+			list = append(list, StoredAttribute{id, a.name})
+		}
+	}
+	if o.is(meta.Table) {
+		t, err := s.work(o)
+		if err != nil {
+			return nil, err
+		}
+		if len(t.stored) <= MaxValue || len(t.state.Schema().Within(MaxValue)) <= MaxValue {
+			list = append(list, StoredAttribute{AttributeID: SchemaAttribute})
+		}
+	}
+	slices.SortFunc(list, func(x, y StoredAttribute) int {
+		return cmp.Or(cmp.Compare(x.Page, y.Page), cmp.Compare(x.Number, y.Number))
+	})
+	return list, nil
+}
