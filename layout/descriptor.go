@@ -14,7 +14,8 @@ import (
 //	arrangement, framing, marks, breaks
 //	the number of blocks; for each: lines, rows, bytes, endings, shape
 //	the number of columns; for each, and then for the shapes:
-//	    offset; for each block its stored and its spelled length
+//	    offset; for each block its stored and its spelled length, unless the
+//	    column is of fixed length
 //	    sections, each a tag and bytes after their length, until tag 0
 //
 // A reader skips sections that it does not know, so a new statistic needs no
@@ -35,9 +36,9 @@ func (g *Group) Descriptor() []byte {
 		dst = appendCounts(dst, b.lines, b.rows, b.bytes, b.endings, int(b.shape))
 	}
 	dst = appendCounts(dst, len(g.columns))
-	for _, c := range g.chunks(nil) {
+	for i, c := range g.chunks(nil) {
 		dst = appendCounts(dst, c.offset)
-		for b := range g.blocks {
+		for b := 0; b < len(g.blocks) && g.impliedLength(i) == Variable; b++ {
 			dst = appendCounts(dst, int(c.stored[b+1]-c.stored[b]), int(c.spelled[b+1]-c.spelled[b]))
 		}
 		if c.profile != (value.Profile{}) {
@@ -50,6 +51,18 @@ func (g *Group) Descriptor() []byte {
 		dst = append(dst, endSection)
 	}
 	return dst
+}
+
+// impliedLength is the length of each cell of a chunk, or Variable. The shapes
+// of a binary table take no bytes.
+func (g *Group) impliedLength(chunk int) uint32 {
+	switch {
+	case g.framing.isText():
+		return Variable
+	case chunk < len(g.framing.lengths):
+		return g.framing.lengths[chunk]
+	}
+	return 0
 }
 
 func appendCounts(dst []byte, counts ...int) []byte {
@@ -76,10 +89,10 @@ func ParseGroup(descriptor []byte) (*Group, error) {
 	}
 	g.columns = make([]chunk, r.Count(text.MaxFields))
 	totals := make([]uint32, 2*(len(g.blocks)+1)*(len(g.columns)+1))
-	for _, c := range g.chunks(nil) {
+	for i, c := range g.chunks(nil) {
 		n := len(g.blocks) + 1
 		c.stored, c.spelled, totals = totals[:n], totals[n:2*n], totals[2*n:]
-		c.read(r)
+		c.read(r, g.blocks, g.impliedLength(i))
 	}
 	if !r.Finished() || !g.framing.isText() && len(g.columns) != len(g.framing.lengths) {
 		return nil, fmt.Errorf("%w: malformed descriptor", ErrCorrupt)
@@ -87,11 +100,15 @@ func ParseGroup(descriptor []byte) (*Group, error) {
 	return g, nil
 }
 
-func (c *chunk) read(r *column.Reader) {
+func (c *chunk) read(r *column.Reader, blocks []block, length uint32) {
 	c.offset = r.Count(2 * column.MaxBytes)
-	for b := range c.stored[1:] {
-		c.stored[b+1] = c.stored[b] + uint32(r.Count(column.MaxBytes))
-		c.spelled[b+1] = c.spelled[b] + uint32(r.Count(column.MaxBytes))
+	for b, block := range blocks {
+		stored := length * uint32(block.lines)
+		spelled := stored
+		if length == Variable {
+			stored, spelled = uint32(r.Count(column.MaxBytes)), uint32(r.Count(column.MaxBytes))
+		}
+		c.stored[b+1], c.spelled[b+1] = c.stored[b]+stored, c.spelled[b]+spelled
 	}
 	for tag := r.Uvarint(); tag != endSection; tag = r.Uvarint() {
 		section := column.NewReader(r.Section())

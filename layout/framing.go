@@ -47,14 +47,20 @@ func (f *Framing) Equal(other *Framing) bool {
 	return slices.Equal(f.lengths, other.lengths) && f.dialect == other.dialect && f.units == other.units && f.null == other.null
 }
 
-// Cut returns the length of the whole records at the start of data.
+// Cut returns the length of the whole records at the start of data. Of a full
+// group's worth of fixed records it takes a round number, so that each chunk
+// fills its device blocks and can be read in place.
 func (f *Framing) Cut(data []byte) int {
 	switch {
 	case f.isText():
 		narrow := f.units.Narrow(data)
 		return f.units.Size(narrow[:f.dialect.Whole(narrow)])
 	case f.stride > 0:
-		return len(data) - len(data)%f.stride
+		rows := len(data) / f.stride
+		if len(data) == GroupBytes && rows > column.MaxCells {
+			rows -= rows % column.MaxCells
+		}
+		return rows * f.stride
 	}
 	cells := make([]text.Cell, len(f.lengths))
 	at := 0

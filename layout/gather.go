@@ -21,10 +21,6 @@ func gather(dst []byte, columns [][]byte, widths []int) error {
 			return fmt.Errorf("%w: columns of unequal length", ErrCorrupt)
 		}
 	}
-	if len(columns) == 1 {
-		copy(dst, columns[0])
-		return nil
-	}
 	tile := max(8, tileBytes/max(stride, 1))
 	for row := 0; row < rows; row += tile {
 		at := row * stride

@@ -19,9 +19,7 @@ func (s *Survey) isHeader() bool {
 	for i, cell := range o.cells {
 		named = named && (i >= len(o.declared.fields) || sameName(cell, o.declared.fields[i].name))
 		own, body := s.first.columns[i].profile, s.body.profile(i)
-		both := body
-		both.Merge(&own)
-		if body.Typed() && !both.Typed() {
+		if body.Typed() && own.Values > 0 && !own.Typed() {
 			return true
 		}
 		if own.Typed() && (own.Significant > 0 || !own.Traits.Any(value.Exponent)) {

@@ -17,6 +17,8 @@ type renderer struct {
 	cells   []text.Cell
 	shapes  [column.MaxCells]int64
 	narrow  []byte
+	// regular says that the lines have one shape, and that cells holds every column.
+	regular bool
 }
 
 var (
@@ -56,14 +58,15 @@ func (g *Group) Render(dst []byte, fields Selection, from, to int, parts [][]byt
 
 // width is the length of the ith chosen field, or Variable.
 func (g *Group) width(fields Selection, i int) uint32 {
-	switch {
-	case g.framing.isText():
-		return Variable
-	case fields == nil:
-		return g.framing.lengths[i]
+	if fields != nil {
+		i = fields[i]
 	}
-	return g.framing.lengths[fields[i]]
+	return g.impliedLength(i)
 }
+
+// Verbatim says whether a selection's bytes are stored just as they read, so
+// that the first part of its plan needs no Render.
+func (g *Group) Verbatim(fields Selection) bool { return len(g.fixedWidths(fields)) == 1 }
 
 // fixedWidths returns the chosen fields' lengths if all are fixed.
 func (g *Group) fixedWidths(fields Selection) []int {
@@ -86,12 +89,16 @@ func (r *renderer) decode(g *Group, fields Selection, b block, stored [][]byte) 
 	for _, s := range stored {
 		filled += min(len(s), 1)
 	}
+	// Where few columns are empty, it pays to give them cells like the others.
+	if r.regular = len(shapes) == 0 && 2*filled >= len(stored); r.regular {
+		filled = len(stored)
+	}
 	r.decoder.Reset()
 	r.columns, r.cells = r.columns[:0], slices.Grow(r.cells[:0], filled*b.lines)
 	free, ok := r.cells[:filled*b.lines], true
 	for i, s := range stored {
 		cells := emptyCells[:b.lines]
-		if len(s) > 0 {
+		if len(s) > 0 || r.regular {
 			cells, free = free[:b.lines], free[b.lines:]
 			if width := g.width(fields, i); width == Variable {
 				ok = ok && r.decoder.Decode(cells, s)
@@ -151,9 +158,12 @@ func (r *renderer) joinRecords(dst []byte, lines int) int {
 // The original keeps each line's own number of cells, and its empty lines; a
 // selection has the same cells in every row.
 func (r *renderer) joinLines(dst []byte, delimiter byte, original bool, lines int) int {
-	source, at := r.decoder.Text(), 0
-	for line, packed := range r.shapes[:lines] {
-		s, columns := shape(packed), r.columns
+	source, first, at := r.decoder.Text(), 0, 0
+	if s := shape(r.shapes[0]); r.regular && s.cells() > 0 && (!original || s.cells() == len(r.columns)) {
+		first, at = joinRegular(dst, source, r.cells[:lines*len(r.columns)], lines, delimiter, s.ending())
+	}
+	for line := first; line < lines; line++ {
+		s, columns := shape(r.shapes[line]), r.columns
 		if original {
 			columns = columns[:min(uint(s.cells()), uint(len(columns)))]
 		} else if s.cells() == 0 {
@@ -178,4 +188,31 @@ func (r *renderer) joinLines(dst []byte, delimiter byte, original bool, lines in
 		at += copy(dst[at:], ending)
 	}
 	return at
+}
+
+// joinRegular is the inner loop of every text read: lines of one shape, from
+// cells that lie column after column. It stops before a line that might not have
+// room for put's excess, and returns how many lines and bytes it wrote.
+func joinRegular(dst, source []byte, cells []text.Cell, lines int, delimiter byte, ending text.Ending) (line, done int) {
+	var end [2]byte
+	endBytes := copy(end[:], ending.Spelling())
+	for ; line < lines; line++ {
+		at := done
+		for i := line; i < len(cells); i += lines {
+			start, length := int(cells[i].Start), int(cells[i].Length)
+			if at+length+column.Slack+1 > len(dst) {
+				return line, done
+			}
+			if length <= column.Slack {
+				*(*[column.Slack]byte)(dst[at : at+column.Slack]) = *(*[column.Slack]byte)(source[start : start+column.Slack])
+			} else {
+				copy(dst[at:at+length], source[start:start+length])
+			}
+			at += length + 1
+			dst[at-1] = delimiter
+		}
+		*(*[2]byte)(dst[at-1 : at+1]) = end
+		done = at - 1 + endBytes
+	}
+	return line, done
 }

@@ -15,7 +15,7 @@ import (
 // Handle is an open object. It sees every write, reads ahead of a sequential
 // reader, and keeps its object alive though that be removed.
 type Handle interface {
-	io.ReaderAt
+	Reader
 	io.WriterAt
 	io.Closer
 	// Append writes p in one piece at the end, and returns where that was.
@@ -98,20 +98,22 @@ func (h *handle) release() {
 	h.object.handles--
 }
 
-func (h *handle) ReadAt(p []byte, offset int64) (int, error) {
+func (h *handle) ReadAt(p []byte, offset int64) (int, error) { return readAt(h, p, offset) }
+
+func (h *handle) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
 	if offset < 0 {
-		return 0, errNegative
+		return nil, nil, errNegative
 	}
 	s := h.store
 	s.mu.Lock()
 	if s.closed || h.closed.Load() {
 		s.mu.Unlock()
-		return 0, ErrClosed
+		return nil, nil, ErrClosed
 	}
 	snapshot, version := h.object.content.Snapshot(), h.object.version
 	s.mu.Unlock()
 	defer snapshot.Release()
-	return h.stream.ReadAt(snapshot, version, p, offset)
+	return h.stream.Lend(snapshot, version, spare, offset)
 }
 
 func (h *handle) WriteAt(p []byte, offset int64) (int, error) {

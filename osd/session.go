@@ -22,10 +22,12 @@ func brokenTable(view *table.View) error {
 // Session is some fields of a table, as the table was when the session was
 // opened. Reading it reads only those fields from the device.
 type Session interface {
-	io.ReaderAt
+	Reader
 	// Close is the OSD CLOSE command.
 	io.Closer
 	Size() int64
+	// IsText says whether the table is delimited text, not binary records.
+	IsText() bool
 	// Table is the table's standard attributes, as they were.
 	Table() Stat
 	// Version is that which SessionVersion returned at the time.
@@ -158,19 +160,22 @@ func (s *Store) SessionVersion(id ID, fields string) (uint64, error) {
 }
 
 func (s *session) Size() int64     { return s.projection.Size() }
+func (s *session) IsText() bool    { return s.projection.IsText() }
 func (s *session) Table() Stat     { return s.table }
 func (s *session) Version() uint64 { return s.version }
 
-func (s *session) ReadAt(p []byte, offset int64) (int, error) {
+func (s *session) ReadAt(p []byte, offset int64) (int, error) { return readAt(s, p, offset) }
+
+func (s *session) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if s.closed || s.store.closing.Err() != nil {
-		return 0, ErrClosed
+		return nil, nil, ErrClosed
 	}
 	if offset < 0 {
-		return 0, errNegative
+		return nil, nil, errNegative
 	}
-	return s.stream.ReadAt(s.projection, s.version, p, offset)
+	return s.stream.Lend(s.projection, s.version, spare, offset)
 }
 
 func (s *session) Clone() (Session, error) {

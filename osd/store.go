@@ -34,6 +34,9 @@ type Options struct {
 	MountPoint string
 	// Log takes what goes wrong in the background. The default is slog's.
 	Log *slog.Logger
+
+	// wrapDevice lets a test make the device fail.
+	wrapDevice func(device.Device) device.Device
 }
 
 // Store is an open store. One process at a time can have it open.
@@ -96,7 +99,7 @@ func Open(directory string, options Options) (*Store, error) {
 	if s.lock, err = lockStore(directory, options.MountPoint); err != nil {
 		return nil, err
 	}
-	if err := s.load(directory, cmp.Or(options.CacheBytes, DefaultCacheBytes)); err != nil {
+	if err := s.load(directory, options); err != nil {
 		return nil, errors.Join(fmt.Errorf("store %q: %w", directory, err), s.release(true))
 	}
 	s.closing, s.beginClose = context.WithCancel(context.Background())
@@ -109,7 +112,7 @@ func Open(directory string, options Options) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) load(directory string, cacheBytes int64) (err error) {
+func (s *Store) load(directory string, options Options) (err error) {
 	if s.db, err = meta.Open(filepath.Join(directory, metaFile), s.readOnly); err != nil {
 		return err
 	}
@@ -123,7 +126,10 @@ func (s *Store) load(directory string, cacheBytes int64) (err error) {
 	if s.dev.Label().Store != stored.ID {
 		return fmt.Errorf("device %q now belongs to another store", stored.Device)
 	}
-	s.counters, s.pool = stored.Counters, extent.NewPool(s.dev, s.db, &stored, cacheBytes)
+	if options.wrapDevice != nil {
+		s.dev = options.wrapDevice(s.dev)
+	}
+	s.counters, s.pool = stored.Counters, extent.NewPool(s.dev, s.db, &stored, cmp.Or(options.CacheBytes, DefaultCacheBytes))
 	for i := range stored.Unfinished {
 		o, err := s.adopt(&stored.Unfinished[i])
 		if err != nil {

@@ -25,6 +25,7 @@ type Decoder struct {
 	spelled                     []byte
 	forms, values, numbers      [MaxCells]int64
 	entries, exceptions, parsed [MaxCells]text.Cell
+	dates                       dateCache
 }
 
 // Reset forgets the cells decoded so far.
@@ -153,19 +154,22 @@ func (d *Decoder) uniform(r *Reader, cells []text.Cell, notation notation, form 
 	d.lookUp(r, cells, list, entries)
 }
 
-// spell writes values out; forms has one for each, or one for all. Digits come
-// lowest first, so it fills a reserved range from its end.
+// spell writes values out; forms has one for each, or one for all.
 func (d *Decoder) spell(r *Reader, cells []text.Cell, notation notation, values, forms []int64) {
-	end := len(d.spelled) + len(values)*maxSpelling
-	d.spelled = slices.Grow(d.spelled, len(values)*maxSpelling)[:end]
-	for i := len(values) - 1; i >= 0; i-- {
-		form := forms[min(i, len(forms)-1)]
-		if form < 1 || form > maxDigits || notation >= notations {
-			r.failed = true
-			return
-		}
-		start := notation.spell(d.spelled, end, values[i], int(form-1))
-		cells[i] = text.Cell{Start: uint32(start), Length: uint32(end - start)}
-		end = start
+	for _, form := range forms {
+		r.failed = r.failed || form < 1 || form > maxDigits || notation >= notations
+	}
+	if r.failed {
+		return
+	}
+	start, size := len(d.spelled), len(values)*maxSpelling+Slack
+	d.spelled = slices.Grow(d.spelled, size)[:start+size]
+	switch notation {
+	case pointNumber, commaNumber:
+		spellNumbers(d.spelled, cells, values, forms, notation.mark())
+	case isoDate:
+		d.spelled = d.dates.spell(d.spelled, start, cells, values)
+	default:
+		d.spelled = spellTimes(d.spelled, start, cells, values, notation.mark())
 	}
 }

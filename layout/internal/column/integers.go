@@ -120,8 +120,15 @@ func (p packed) unpack(values []int64) {
 
 func (p packed) unpackBits(values []int64) {
 	mask, bit, i := uint64(1)<<p.width-1, uint(0), 0
-	for ; i < len(values) && int(bit/8)+8 <= len(p.data); i, bit = i+1, bit+p.width {
-		values[i] = p.base + int64(binary.LittleEndian.Uint64(p.data[bit/8:])>>(bit%8)&mask)
+	data, width, base := p.data, p.width, p.base
+	// Narrow values come four to a load.
+	for ; width <= maxShiftedWidth/4 && i+4 <= len(values) && bit/8+8 <= uint(len(data)); i, bit = i+4, bit+4*width {
+		word, four := binary.LittleEndian.Uint64(data[bit/8:bit/8+8])>>(bit%8), (*[4]int64)(values[i:i+4])
+		four[0], four[1] = base+int64(word&mask), base+int64(word>>(width&63)&mask)
+		four[2], four[3] = base+int64(word>>(2*width&63)&mask), base+int64(word>>(3*width&63)&mask)
+	}
+	for ; i < len(values) && bit/8+8 <= uint(len(data)); i, bit = i+1, bit+width {
+		values[i] = base + int64(binary.LittleEndian.Uint64(data[bit/8:bit/8+8])>>(bit%8)&mask)
 	}
 	// What is left is shorter than one load.
 	var last [8]byte

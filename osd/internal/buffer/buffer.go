@@ -5,12 +5,17 @@ package buffer
 import (
 	"math/bits"
 	"sync"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/device"
 )
 
 // There are four sizes to each power of two, from one block up to 64 MiB.
 const classes = 52
+
+const hugePage = 2 << 20
 
 var pools [classes]sync.Pool
 
@@ -35,7 +40,19 @@ func Get(n int) []byte {
 			return (*b)[:n]
 		}
 	}
-	return device.Aligned(capacity)[:n]
+	b := device.Aligned(capacity)
+	if capacity >= hugePage/16 {
+		adviseHuge(b)
+	}
+	return b[:n]
+}
+
+// adviseHuge asks for huge pages around a new buffer. Direct I/O pins every page
+// and makes a segment of each, and a fresh process has to fault them all in.
+func adviseHuge(b []byte) {
+	address := uintptr(unsafe.Pointer(unsafe.SliceData(b)))
+	start, end := address&^(hugePage-1), (address+uintptr(len(b))+hugePage-1)&^(hugePage-1)
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, end-start, unix.MADV_HUGEPAGE) // it is only advice
 }
 
 // Put takes back what Get returned. The caller must not touch it again.

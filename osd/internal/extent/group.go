@@ -105,6 +105,9 @@ func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake f
 		}
 		return r.Render(dst, fields, from, to, layout.Slice(payload, plan))
 	}
+	if r.Verbatim(fields) {
+		return r.pool.readStored(r.extent, dst, int64(plan[0].Offset))
+	}
 	r.pool.renderSlots <- struct{}{}
 	defer func() { <-r.pool.renderSlots }()
 	scratch, err := r.pool.fetch(r.extent, plan)

@@ -67,30 +67,34 @@ func (p *Pool) readStored(e *Extent, dst []byte, offset int64) error {
 	return nil
 }
 
+// readDevice reads the blocks that have the bytes: straight into dst if it can.
 func (p *Pool) readDevice(e *Extent, runs []device.Run, dst []byte, offset int64) error {
 	start := offset &^ (device.BlockSize - 1)
 	length := int(device.RoundUp(offset+int64(len(dst))) - start)
-	blocks := dst
-	if length != len(dst) || !device.IsAligned(dst) {
-		blocks = buffer.Get(length)
-		defer buffer.Put(blocks)
+	if length == len(dst) && device.IsAligned(dst) {
+		return p.readBlocks(e, runs, dst, start)
 	}
+	blocks := buffer.Get(length)
+	defer buffer.Put(blocks)
+	err := p.readBlocks(e, runs, blocks, start)
+	copy(dst, blocks[offset-start:])
+	return err
+}
+
+func (p *Pool) readBlocks(e *Extent, runs []device.Run, blocks []byte, start int64) error {
 	if err := transfer(runs, blocks, start, p.dev.Read); err != nil {
 		return fmt.Errorf("reading the device: %w", err)
 	}
-	p.read.Add(int64(length))
+	p.read.Add(int64(len(blocks)))
 	checksums, err := p.part(e, meta.Checksums)
 	if err != nil {
 		return err
 	}
-	for at := 0; at < length; at += device.BlockSize {
+	for at := 0; at < len(blocks); at += device.BlockSize {
 		index := (int(start) + at) / device.BlockSize * checksumBytes
 		if index+checksumBytes > len(checksums) || binary.LittleEndian.Uint32(checksums[index:]) != device.Checksum(blocks[at:at+device.BlockSize]) {
 			return fmt.Errorf("%w: extent %d fails its checksum at byte %d", ErrDamaged, e.id, int(start)+at)
 		}
-	}
-	if &blocks[0] != &dst[0] {
-		copy(dst, blocks[offset-start:])
 	}
 	return nil
 }

@@ -80,10 +80,26 @@ func Open(path string, readOnly bool) (*DB, error) {
 	if err = db.checkVersion(); err == nil && !readOnly {
 		err = db.openWriter(path, "mode=rw")
 	}
+	if err == nil {
+		err = db.connectReaders(readers)
+	}
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return db, nil
+}
+
+// connectReaders opens connections now, rather than in the middle of a read.
+func (db *DB) connectReaders(count int) error {
+	if count == 0 {
+		return nil
+	}
+	conn, err := db.reading.Conn(context.Background())
+	if err != nil {
+		return err
+	}
+	_, err = conn.ExecContext(context.Background(), `SELECT 1 FROM store`) // parses the schema
+	return errors.Join(err, db.connectReaders(count-1), conn.Close())
 }
 
 func (db *DB) checkVersion() error {

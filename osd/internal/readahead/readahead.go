@@ -3,7 +3,6 @@
 package readahead
 
 import (
-	"io"
 	"slices"
 	"sync"
 	"time"
@@ -22,6 +21,7 @@ const (
 	maxAheadBytes  = 24 << 20
 	maxWindowBytes = 10 << 20
 	maxWindows     = 8
+	maxFillers     = 4
 	// reorder is how many requests of its own size a read may be out of turn
 	// and still belong to a run: the kernel sends several at once.
 	reorder = 4
@@ -62,12 +62,16 @@ type Stream struct {
 	version uint64
 	// windows are in order, and do not overlap.
 	windows []*window
+	// waiting windows are taken in turn by the fillers, so the nearest is first.
+	waiting []*window
+	fillers int
 	// next is where the run of reads has reached, and run its length.
 	next, run int64
 	idle      *time.Timer
 }
 
 type window struct {
+	source     Source
 	start, end int64
 	// data and err are set when filled closes.
 	data   []byte
@@ -81,47 +85,39 @@ type window struct {
 // NewStream returns a stream that has read nothing.
 func (b *Budget) NewStream() *Stream { return &Stream{budget: b} }
 
-// ReadAt reads from source, as io.ReaderAt does. Sources of one version must
-// have the same bytes.
-func (s *Stream) ReadAt(source Source, version uint64, p []byte, offset int64) (int, error) {
-	n := int(max(0, min(int64(len(p)), source.Size()-offset)))
-	if n > 0 {
-		if err := s.fill(source, version, p[:n], offset); err != nil {
-			return 0, err
+// Lend returns up to len(spare) bytes of source from an offset on, in parts that
+// are valid until done is called. What has been read ahead is not copied; the
+// rest is read into its place in spare. Sources of one version must have the
+// same bytes.
+func (s *Stream) Lend(source Source, version uint64, spare []byte, offset int64) (parts [][]byte, done func(), err error) {
+	end := max(offset, min(offset+int64(len(spare)), source.Size()))
+	var windows []*window
+	if s != nil && end > offset {
+		windows = s.claim(source, version, offset, end)
+	}
+	done = func() { s.unclaim(windows, offset, end) }
+	at := offset
+	fillTo := func(to int64) {
+		if to > at && err == nil {
+			parts = append(parts, spare[at-offset:to-offset])
+			err, at = source.Fill(parts[len(parts)-1], at), to
 		}
 	}
-	if n < len(p) {
-		return n, io.EOF
-	}
-	return n, nil
-}
-
-func (s *Stream) fill(source Source, version uint64, dst []byte, offset int64) error {
-	if s == nil {
-		return source.Fill(dst, offset)
-	}
-	end := offset + int64(len(dst))
-	windows := s.claim(source, version, offset, end)
-	defer s.unclaim(windows, offset, end)
-	at := offset
 	for _, w := range windows {
 		// A window that failed is passed over, so that damage fails only the
 		// reads that touch it.
 		if <-w.filled; w.err != nil {
 			continue
 		}
-		if w.start > at {
-			if err := source.Fill(dst[at-offset:w.start-offset], at); err != nil {
-				return err
-			}
-			at = w.start
+		if fillTo(w.start); err == nil {
+			parts, at = append(parts, w.data[at-w.start:min(end, w.end)-w.start]), min(end, w.end)
 		}
-		at += int64(copy(dst[at-offset:], w.data[at-w.start:]))
 	}
-	if at == end {
-		return nil
+	if fillTo(end); err != nil {
+		done()
+		return nil, nil, err
 	}
-	return source.Fill(dst[at-offset:], at)
+	return parts, done, nil
 }
 
 // claim notes a read, starts what it calls for, and returns the windows it touches.
@@ -163,25 +159,42 @@ func (s *Stream) extend(source Source, offset, end int64) {
 	}
 	limit := min(source.Size(), end+min(maxAheadBytes, growth*s.run))
 	for frontier < limit && len(s.windows) < maxWindows {
-		w := &window{start: frontier, end: min(source.Boundary(frontier), frontier+maxWindowBytes), filled: make(chan struct{}), users: 2}
+		w := &window{source: source, start: frontier, end: min(source.Boundary(frontier), frontier+maxWindowBytes), filled: make(chan struct{}), users: 2}
 		if w.unread = w.end - w.start; !s.budget.bytes.TryAcquire(w.cost()) {
 			break
 		}
 		s.windows, frontier = append(s.windows, w), w.end
 		source.Retain()
-		s.budget.filling.Go(func() {
-			w.data = buffer.Get(int(w.end - w.start))
-			w.err = source.Fill(w.data, w.start)
-			source.Release()
-			close(w.filled)
-			s.unclaim([]*window{w}, w.start, w.start)
-		})
+		if s.waiting = append(s.waiting, w); s.fillers < maxFillers {
+			s.fillers++
+			s.budget.filling.Go(s.fill)
+		}
 	}
 	if s.idle == nil {
 		s.idle = time.AfterFunc(idleTime, s.Drop)
 	} else {
 		s.idle.Reset(idleTime)
 	}
+}
+
+func (s *Stream) fill() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.waiting) > 0 {
+		w := s.waiting[0]
+		s.waiting = s.waiting[1:]
+		wanted := w.users > 1
+		s.mu.Unlock()
+		if wanted {
+			w.data = buffer.Get(int(w.end - w.start))
+			w.err = w.source.Fill(w.data, w.start)
+		}
+		w.source.Release()
+		close(w.filled)
+		s.mu.Lock()
+		s.release(w)
+	}
+	s.fillers--
 }
 
 func (w *window) cost() int64 { return int64(buffer.Capacity(int(w.end - w.start))) }

@@ -26,7 +26,7 @@ type Projection struct {
 func (v *View) Project(snapshot *extent.Snapshot, fields layout.Selection) (*Projection, error) {
 	p := &Projection{view: v, snapshot: snapshot, fields: fields}
 	if fields == nil {
-		if p.size = snapshot.Size(); !v.State.Schema().IsText() {
+		if p.size = snapshot.Size(); !p.IsText() {
 			p.size = v.end // an unfinished record is not yet a row
 		}
 		return p, nil
@@ -50,6 +50,9 @@ func (v *View) Project(snapshot *extent.Snapshot, fields layout.Selection) (*Pro
 
 // Size is the projection's length.
 func (p *Projection) Size() int64 { return p.size }
+
+// IsText says whether the table is delimited text.
+func (p *Projection) IsText() bool { return p.view.State.Schema().IsText() }
 
 // Retain keeps the projection readable until Release.
 func (p *Projection) Retain() { p.snapshot.Retain() }

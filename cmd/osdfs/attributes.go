@@ -1,0 +1,77 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/pkg/xattr"
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/fs"
+	"github.com/osdfs/osdfs/osd"
+)
+
+// The commands that work on files use xattrs alone, as any program can.
+const ownPrefix = "user.osd."
+
+// objectID returns a path's object, and fails for one that is not on a mount.
+func objectID(path string) (string, error) {
+	id, err := xattr.Get(path, ownPrefix+"id")
+	if errors.Is(err, xattr.ENOATTR) || errors.Is(err, unix.ENOTSUP) {
+		return "", fmt.Errorf("%q is no file or directory of a mounted store: copy it into one first", path)
+	}
+	if err != nil {
+		return "", fmt.Errorf("%q: %w", path, cause(err))
+	}
+	return string(id), nil
+}
+
+// cause strips the operation and the path from an error of a system call.
+func cause(err error) error { return cmp.Or(errors.Unwrap(err), err) }
+
+// explain returns the mount's own words for a request that it refused.
+func explain(path string, err error) error {
+	// The kernel refuses some requests itself, and an older reason would mislead.
+	if !errors.Is(err, unix.EACCES) && !errors.Is(err, unix.EROFS) {
+		if reason, reasonErr := xattr.Get(path, ownPrefix+"error"); reasonErr == nil {
+			return fmt.Errorf("%q: %s", path, reason)
+		}
+	}
+	return fmt.Errorf("%q: %w", path, cause(err))
+}
+
+// describe returns a table's description, or nil for what is no table.
+func describe(path string) (*osd.Description, error) {
+	var text []byte
+	for index := 0; len(text) == index*fs.PartBytes; index++ {
+		part, err := xattr.Get(path, fmt.Sprintf("%spart.%d.description", ownPrefix, index))
+		if errors.Is(err, xattr.ENOATTR) {
+			return nil, nil
+		}
+		if err != nil {
+			return nil, explain(path, err)
+		}
+		text = append(text, part...)
+	}
+	description := new(osd.Description)
+	return description, json.Unmarshal(text, description)
+}
+
+// setSchema sets a schema of any length.
+func setSchema(path string, schema []byte) error {
+	if len(schema) > fs.PartBytes {
+		for index, part := range slices.Collect(slices.Chunk(schema, fs.PartBytes)) {
+			if err := xattr.Set(path, fmt.Sprintf("%spart.%d.schema", ownPrefix, index), part); err != nil {
+				return explain(path, err)
+			}
+		}
+		schema = []byte(fs.FromParts)
+	}
+	if err := xattr.Set(path, ownPrefix+"schema", schema); err != nil {
+		return explain(path, err)
+	}
+	return nil
+}

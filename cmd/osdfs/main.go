@@ -1,0 +1,67 @@
+// Command osdfs makes, mounts and inspects stores.
+//
+// It exits with 0 on success, 1 on failure and 2 on a wrong command line.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// failure is an error of a command that was called rightly.
+type failure struct{ error }
+
+// run makes a command's errors failures, as opposed to cobra's own.
+func run(command func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		if err := command(cmd, args); err != nil {
+			return failure{err}
+		}
+		return nil
+	}
+}
+
+func main() {
+	root := &cobra.Command{
+		Use:   "osdfs",
+		Short: "A filesystem that stores tables by column",
+		Example: `  osdfs format store && mkdir mnt && osdfs mount store mnt
+  cp sales.csv mnt/ && osdfs table mnt/sales.csv
+  cat mnt/sales.csv@region,amount.session`,
+		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
+	}
+	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), tableCommand(), infoCommand(), versionCommand())
+	cmd, err := root.ExecuteC()
+	if err == nil {
+		return
+	}
+	if _, failed := errors.AsType[failure](err); failed {
+		fmt.Fprintln(os.Stderr, "osdfs:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+		os.Exit(exitFailure)
+	}
+	fmt.Fprintf(os.Stderr, "osdfs: %s; usage: %s (see %s --help)\n", printable(err.Error()), cmd.UseLine(), cmd.CommandPath())
+	os.Exit(exitUsage)
+}
+
+// printable escapes what a terminal would act on rather than show.
+func printable(s string) string {
+	var shown strings.Builder
+	for _, r := range s {
+		if unicode.IsGraphic(r) {
+			shown.WriteRune(r)
+		} else {
+			shown.WriteString(strings.Trim(fmt.Sprintf("%+q", r), "'"))
+		}
+	}
+	return shown.String()
+}

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/fs"
+	"github.com/osdfs/osdfs/osd"
+)
+
+// mountRequest is a mount command line, read and checked.
+type mountRequest struct {
+	store, mountPoint string
+	cacheBytes        int64
+	options           fs.Options
+}
+
+func mountCommand() *cobra.Command {
+	var foreground bool
+	var options []string
+	cmd := &cobra.Command{
+		Use:   "mount STORE MNT",
+		Short: "Mount a store",
+		Long: `Mount a store, and return once it can be used. Warnings go to STORE/log.
+
+Options, between commas:
+  ro            change nothing in the store
+  allow_other   let other users in, as the files' permissions allow
+  cache=SIZE    bound the daemon's cache (default 256M)
+  noexec, nosuid, nodev, and for root suid, dev: as for mount(8)`,
+		Example: `  osdfs mount store mnt
+  osdfs mount store mnt -f -o ro,cache=1G`,
+		Args: cobra.ExactArgs(2),
+		RunE: run(func(_ *cobra.Command, args []string) error {
+			isDaemon := os.Getenv(daemonVariable) != ""
+			request, err := newMountRequest(args[0], args[1], options)
+			switch {
+			case err != nil:
+				return err
+			case foreground || isDaemon:
+				return serve(request, isDaemon)
+			}
+			return startDaemon(request, options)
+		}),
+	}
+	cmd.Flags().BoolVarP(&foreground, "foreground", "f", false, "stay in the foreground, and log to standard error")
+	cmd.Flags().StringSliceVarP(&options, "options", "o", nil, "mount options")
+	return cmd
+}
+
+func newMountRequest(store, mountPoint string, options []string) (r mountRequest, err error) {
+	r.cacheBytes = osd.DefaultCacheBytes
+	for _, option := range options {
+		if err := r.addOption(option); err != nil {
+			return r, err
+		}
+	}
+	if r.store, err = resolve(store); errors.Is(err, os.ErrNotExist) {
+		return r, noStore(store)
+	} else if err != nil {
+		return r, err
+	}
+	if r.mountPoint, err = checkMountPoint(mountPoint); err != nil {
+		return r, err
+	}
+	if strings.HasPrefix(r.store+"/", strings.TrimSuffix(r.mountPoint, "/")+"/") {
+		return r, fmt.Errorf("mounting on %q would hide the store itself: choose a directory that does not contain it", mountPoint)
+	}
+	r.options.Source = r.store
+	return r, nil
+}
+
+func noStore(store string) error {
+	return fmt.Errorf("%w at %q: check the path, or make one with osdfs format", osd.ErrNoStore, store)
+}
+
+func (r *mountRequest) addOption(option string) (err error) {
+	switch option {
+	case "ro", "rw":
+		r.options.ReadOnly = option == "ro"
+	case "allow_other":
+		r.options.AllowOther = true
+		if os.Geteuid() != 0 && !usersMayAllowOthers() {
+			return errors.New("allow_other needs root, or the line user_allow_other in /etc/fuse.conf")
+		}
+	case "exec", "noexec", "suid", "nosuid", "dev", "nodev":
+		r.options.Flags = append(r.options.Flags, option)
+	case "", "defaults", "noatime", "default_permissions", "qos=off":
+		// These are how every mount works.
+	default:
+		size, ok := strings.CutPrefix(option, "cache=")
+		if !ok {
+			return fmt.Errorf("unknown mount option %q: osdfs mount --help lists them", option)
+		}
+		r.cacheBytes, err = parseSize(size)
+	}
+	return err
+}
+
+// usersMayAllowOthers foresees fusermount3's refusal, to explain it.
+func usersMayAllowOthers() bool {
+	configuration, err := os.ReadFile("/etc/fuse.conf")
+	for line := range strings.Lines(string(configuration)) {
+		if strings.HasPrefix(strings.TrimSpace(line), "user_allow_other") {
+			return true
+		}
+	}
+	return errors.Is(err, os.ErrPermission)
+}
+
+// resolve returns a path as the kernel names it. It works on a dead mount too,
+// on which even lstat fails.
+func resolve(path string) (string, error) {
+	fd, err := unix.Open(path, unix.O_PATH|unix.O_CLOEXEC, 0)
+	if errors.Is(err, unix.ENOTCONN) && filepath.Clean(path) != path {
+		return resolve(filepath.Clean(path))
+	}
+	if err != nil {
+		return "", fmt.Errorf("%q: %w", path, err)
+	}
+	resolved, err := os.Readlink(fmt.Sprintf("/proc/self/fd/%d", fd))
+	return resolved, errors.Join(err, unix.Close(fd))
+}
+
+func checkMountPoint(path string) (string, error) {
+	mountPoint, err := resolve(path)
+	if errors.Is(err, os.ErrNotExist) {
+		return "", fmt.Errorf("the mount point %q does not exist: make it with mkdir", path)
+	}
+	if err != nil {
+		return "", err
+	}
+	if err := clearDeadMount(mountPoint); err != nil {
+		return "", err
+	}
+	info, err := os.Stat(mountPoint)
+	switch {
+	case err != nil:
+		return "", err
+	case !info.IsDir():
+		return "", fmt.Errorf("the mount point %q is not a directory: choose or make one that is", path)
+	case os.Geteuid() != 0 && errors.Is(unix.Access(mountPoint, unix.W_OK), unix.EACCES):
+		return "", fmt.Errorf("the mount point %q is not writable for you: choose a directory of your own", path)
+	}
+	return mountPoint, nil
+}
+
+// clearDeadMount removes a mount of ours whose daemon has died. It asks statfs,
+// which the kernel never answers from its cache.
+func clearDeadMount(mountPoint string) error {
+	mounted, err := fs.Find(mountPoint)
+	if err != nil || mounted == nil || !errors.Is(unix.Statfs(mountPoint, new(unix.Statfs_t)), unix.ENOTCONN) {
+		return err
+	}
+	return fs.Unmount(mountPoint, true)
+}

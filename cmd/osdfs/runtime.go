@@ -1,0 +1,31 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+)
+
+const (
+	// heapBeyondCache is what the collector aims to stay within. The rest of the
+	// 384 MiB that the daemon may use beyond its cache is SQLite's and slack.
+	heapBeyondCache = 288 << 20
+	// A fresh heap is so small that taking the first read's buffers would start
+	// five collections. The ballast is never touched, and so takes no memory.
+	ballastBytes = 32 << 20
+	// With just one thread for each core, one that returns from the kernel with
+	// a request would wait for a decoder to finish.
+	spareThreads = 4
+)
+
+// tuneRuntime suits Go's runtime to a daemon, where the environment does not
+// say otherwise. The caller keeps the ballast alive.
+func tuneRuntime(cacheBytes int64) (ballast []byte) {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(cacheBytes + heapBeyondCache + ballastBytes)
+	}
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + spareThreads)
+	}
+	return make([]byte, ballastBytes)
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/pkg/xattr"
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+const progressInterval = 100 * time.Millisecond
+
+func tableCommand() *cobra.Command {
+	var schema, layout string
+	cmd := &cobra.Command{
+		Use:   "table FILE",
+		Short: "Set a file's schema, so that it is stored by column",
+		Long:  "Set a file's schema, so that it is stored by column, and show the columns. The file's bytes stay as they are.",
+		Example: `  osdfs table mnt/sales.csv
+  osdfs table mnt/items.tbl --schema 'csv(delimiter=pipe,header=no) id:int64,day:date'
+  osdfs table mnt/records --schema 8,8,4,var
+  osdfs table mnt/wide.csv --schema @schema.txt`,
+		Args: cobra.ExactArgs(1),
+		RunE: run(func(cmd *cobra.Command, args []string) error {
+			return makeTable(cmd.OutOrStdout(), args[0], schema, layout)
+		}),
+	}
+	cmd.Flags().StringVar(&schema, "schema", "auto", "the schema, or @FILE to read it from a file")
+	cmd.Flags().StringVar(&layout, "layout", "", "the layout: csm")
+	return cmd
+}
+
+func makeTable(out io.Writer, path, schema, layout string) error {
+	if _, err := objectID(path); err != nil {
+		return err
+	}
+	text := []byte(schema)
+	if file, ok := strings.CutPrefix(schema, "@"); ok {
+		var err error
+		if text, err = os.ReadFile(file); err != nil {
+			return err
+		}
+	}
+	if layout != "" {
+		if err := xattr.Set(path, ownPrefix+"layout", []byte(layout)); err != nil {
+			return explain(path, err)
+		}
+	}
+	if err := withProgress(path, func() error { return setSchema(path, text) }); err != nil {
+		return err
+	}
+	description, err := describe(path)
+	if err != nil || description == nil {
+		return cmp.Or(err, fmt.Errorf("%q lost its schema at once to another program", path))
+	}
+	w := newTabwriter(out)
+	printTable(w, description)
+	return w.Flush()
+}
+
+// withProgress shows how far a file's placement is while work runs, on a terminal.
+func withProgress(path string, work func() error) error {
+	info, err := os.Stat(path)
+	if err != nil || info.Size() == 0 || !term.IsTerminal(int(os.Stderr.Fd())) {
+		return work()
+	}
+	bar := progressbar.NewOptions64(info.Size(), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription("placing"),
+		progressbar.OptionShowBytes(true), progressbar.OptionClearOnFinish(), progressbar.OptionSetPredictTime(true))
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	// A bar that cannot be drawn is no reason to fail.
+	for tick := time.Tick(progressInterval); ; {
+		select {
+		case err := <-done:
+			_ = bar.Finish()
+			return err
+		case <-tick:
+			text, _ := xattr.Get(path, ownPrefix+"progress")
+			if bytes, err := strconv.ParseInt(string(text), 10, 64); err == nil && bytes > 0 {
+				_ = bar.Set64(min(bytes, info.Size()-1))
+			}
+		}
+	}
+}
+
+func newTabwriter(out io.Writer) *tabwriter.Writer { return tabwriter.NewWriter(out, 0, 0, 2, ' ', 0) }
+
+func printTable(w io.Writer, d *osd.Description) {
+	stored := int64(0)
+	for _, c := range d.Columns {
+		stored += c.StoredBytes
+	}
+	fmt.Fprintf(w, "schema\t%s\n", printable(d.Schema))
+	fmt.Fprintf(w, "rows\t%d\n", d.Rows)
+	fmt.Fprintf(w, "placed\t%s, stored as %s (%s, row groups: %d)\n", size(d.PlacedBytes), size(stored), d.Layout, d.RowGroups)
+	if d.Problem != "" {
+		fmt.Fprintf(w, "problem\t%s\n", printable(d.Problem))
+	}
+	if len(d.Columns) > 0 {
+		fmt.Fprint(w, "\n#\tCOLUMN\tTYPE\tSTORED\n")
+	}
+	for i, c := range d.Columns {
+		note := ""
+		if c.Note != "" {
+			note = "  (" + c.Note + ")"
+		}
+		fmt.Fprintf(w, "%d\t%s\t%s\t%s%s\n", i+1, printable(c.Name), c.Type, size(c.StoredBytes), note)
+	}
+}
+
+func size(bytes int64) string { return humanize.IBytes(uint64(bytes)) }

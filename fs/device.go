@@ -1,0 +1,54 @@
+package fs
+
+import "github.com/osdfs/osdfs/osd"
+
+// Device is what a mount needs of an object storage device. An *osd.Store is
+// one, and documents each method.
+type Device interface {
+	Tree
+	Objects
+	Attributes
+	Sessions
+}
+
+// Tree gives objects names.
+type Tree interface {
+	Lookup(directory osd.ID, name string) (osd.Stat, error)
+	ReadDirectory(directory osd.ID, after string, limit int) ([]osd.Entry, error)
+	Names(id osd.ID) ([]string, error)
+	Make(directory osd.ID, name string, template osd.Template) (osd.Stat, error)
+	Link(id, directory osd.ID, name string) (osd.Stat, error)
+	Unlink(directory osd.ID, name string, isDirectory bool) error
+	Rename(fromDirectory osd.ID, fromName string, toDirectory osd.ID, toName string, mode osd.RenameMode) error
+}
+
+// Objects holds objects' data.
+type Objects interface {
+	Stat(id osd.ID) (osd.Stat, error)
+	SetStat(id osd.ID, change osd.StatChange) (osd.Stat, error)
+	OpenObject(id osd.ID) (osd.Handle, error)
+	Remove(id osd.ID) error
+	Flush() error
+	Usage() (osd.Usage, error)
+}
+
+// Attributes holds attribute pages.
+type Attributes interface {
+	GetAttributes(id osd.ID, wanted ...osd.AttributeID) ([][]byte, error)
+	SetAttributes(id osd.ID, attributes ...osd.Attribute) error
+	ListAttributes(id osd.ID) ([]osd.StoredAttribute, error)
+	Named(id osd.ID, name string) ([]byte, error)
+	SetNamed(id osd.ID, name string, value []byte) error
+}
+
+// Sessions reads tables by field.
+type Sessions interface {
+	SessionVersion(id osd.ID, fields string) (uint64, error)
+	OpenSession(id osd.ID, fields string) (osd.Session, error)
+	CreateSession(table osd.ID, name string, owner osd.Template) (osd.Stat, error)
+	LookupSession(table osd.ID, name string) (osd.Stat, error)
+	ListSessions(table osd.ID) ([]osd.Entry, error)
+	SessionToFile(id, directory osd.ID, name string) error
+}
+
+var _ Device = (*osd.Store)(nil)

@@ -1,0 +1,121 @@
+package fs
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+const (
+	// dots counts "." and "..", which take a listing's first offsets.
+	dots = 2
+	// The least that an entry takes in a reply, without and with its attributes.
+	direntBytes, direntPlusBytes = 32, 160
+	maxListed                    = 1024
+)
+
+// listing is an open directory. The kernel goes on from an offset and the device
+// from a name, so it keeps the names of the last reply, not all of which the
+// kernel may have used.
+type listing struct {
+	mu sync.Mutex
+	// names[i] is the name after which offset base+i goes on.
+	base  uint64
+	names []string
+}
+
+func (f *filesystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	out.Fh = f.directories.add(&listing{base: dots, names: []string{""}})
+	return fuse.OK
+}
+
+func (f *filesystem) ReleaseDir(in *fuse.ReleaseIn) { f.directories.remove(in.Fh) }
+
+func (f *filesystem) FsyncDir(_ <-chan struct{}, _ *fuse.FsyncIn) fuse.Status {
+	return f.status(f.device.Flush())
+}
+
+func (f *filesystem) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return f.status(f.list(in, int(in.Size/direntBytes), func(entry fuse.DirEntry, _ *osd.Stat) bool {
+		return out.AddDirEntry(entry)
+	}))
+}
+
+func (f *filesystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return f.status(f.list(in, int(in.Size/direntPlusBytes), func(entry fuse.DirEntry, stat *osd.Stat) bool {
+		lookup := out.AddDirLookupEntry(entry)
+		if lookup != nil && stat != nil {
+			f.enter(lookup, stat)
+		}
+		return lookup != nil
+	}))
+}
+
+// list calls add for the entries from the request's offset on, until it returns
+// false. Only ordinary objects come with their attributes.
+func (f *filesystem) list(in *fuse.ReadIn, limit int, add func(fuse.DirEntry, *osd.Stat) bool) error {
+	n, l := f.nodes.get(in.NodeId), f.directories.get(in.Fh)
+	if in.Offset < dots || n.control != nil {
+		fixed, err := f.fixedEntries(n)
+		if err != nil {
+			return err
+		}
+		for _, entry := range fixed[min(in.Offset, uint64(len(fixed))):] {
+			if !add(entry, nil) {
+				return nil
+			}
+		}
+		if n.control != nil {
+			return nil
+		}
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	err := l.seek(f.device, n.id, max(in.Offset, dots))
+	if err != nil || l.base < in.Offset {
+		return err
+	}
+	entries, err := f.device.ReadDirectory(n.id, l.names[0], min(limit, maxListed))
+	for i := range entries {
+		if e := &entries[i]; !add(fuse.DirEntry{Name: e.Name, Mode: e.Mode, Ino: e.Inode}, &e.Stat) {
+			break
+		}
+		l.names = append(l.names, entries[i].Name)
+	}
+	if errors.Is(err, osd.ErrNotFound) {
+		return nil // removed while it was being listed
+	}
+	return err
+}
+
+func (f *filesystem) fixedEntries(n node) ([]fuse.DirEntry, error) {
+	stat, err := f.device.Stat(n.id)
+	entries := []fuse.DirEntry{{Name: ".", Mode: unix.S_IFDIR, Ino: stat.Inode}, {Name: "..", Mode: unix.S_IFDIR, Ino: stat.ParentInode}}
+	if n.control != nil {
+		entries[0].Ino, entries[1].Ino = n.control.stat.Inode, stat.Inode
+		entries = append(entries, fuse.DirEntry{Name: statsName, Mode: unix.S_IFREG, Ino: derivedInode(stat.Inode, statsName)})
+	}
+	return entries, err
+}
+
+// seek makes an offset the base, or the end if that comes first. Outside the
+// last reply it has to count from the start.
+func (l *listing) seek(device Tree, directory osd.ID, offset uint64) error {
+	if offset < l.base {
+		l.base, l.names = dots, []string{""}
+	}
+	known := min(offset-l.base, uint64(len(l.names)-1))
+	l.base, l.names = l.base+known, append(l.names[:0], l.names[known])
+	for l.base < offset {
+		entries, err := device.ReadDirectory(directory, l.names[0], int(min(offset-l.base, maxListed)))
+		if err != nil || len(entries) == 0 {
+			return err
+		}
+		l.base, l.names[0] = l.base+uint64(len(entries)), entries[len(entries)-1].Name
+	}
+	return nil
+}

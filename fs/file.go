@@ -1,0 +1,168 @@
+package fs
+
+import (
+	"sync"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+// file is an open file.
+type file struct {
+	mu sync.Mutex
+	// reader is the object, a session or a control file's text. It and object
+	// are nil in a named session that is open for writing, until the first read
+	// or write shows which of the two the program meant.
+	reader lender
+	object osd.Handle
+	closes []func() error
+	// program is set while the kernel's cache is bypassed on trust that the
+	// program's reads are large.
+	program string
+}
+
+func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	if parent := f.nodes.get(in.NodeId); in.Flags&(unix.O_EXCL|unix.O_TRUNC) == 0 && parent.isOrdinary() {
+		if session, err := f.parseSession(parent.id, name); err == nil && session.named {
+			return f.refuse(node{session: session}, &in.InHeader, f.createSession(in, session, out))
+		}
+	}
+	stat, err := f.makeObject(&in.InHeader, name, template(&in.InHeader, unix.S_IFREG|in.Mode&0o7777), &out.EntryOut)
+	if err != nil {
+		return f.status(err)
+	}
+	if err = f.open(&in.InHeader, node{id: stat.ID}, in.Flags, &out.OpenOut); err != nil {
+		f.Forget(out.NodeId, 1)
+	}
+	return f.status(err)
+}
+
+func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	n := f.nodes.get(in.NodeId)
+	return f.refuse(n, &in.InHeader, f.open(&in.InHeader, n, in.Flags, out))
+}
+
+func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.OpenOut) (err error) {
+	opened, writes := &file{}, flags&unix.O_ACCMODE != unix.O_RDONLY
+	out.OpenFlags = fuse.FOPEN_DIRECT_IO
+	switch {
+	case n.control != nil && writes:
+		err = errReserved
+	case n.control != nil:
+		opened.reader = n.control
+	case n.session != nil && writes:
+		err = f.checkConvertible(n.session)
+	case n.session != nil:
+		out.OpenFlags, err = f.openSession(in, n.session, opened)
+	default:
+		if err = f.openObject(n.id, opened); !n.wasSession {
+			out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+		}
+	}
+	if err == nil {
+		// A write that cannot be stored fails at once, so close has nothing to ask.
+		out.Fh, out.OpenFlags = f.files.add(opened), out.OpenFlags|fuse.FOPEN_NOFLUSH
+	}
+	return err
+}
+
+func (f *filesystem) openObject(id osd.ID, opened *file) error {
+	handle, err := f.device.OpenObject(id)
+	if err == nil {
+		opened.reader, opened.object, opened.closes = handle, handle, append(opened.closes, handle.Close)
+	}
+	return err
+}
+
+func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
+	for _, closeOne := range f.files.remove(in.Fh).closes {
+		f.status(closeOne()) // nobody is waiting for the answer
+	}
+}
+
+// Read answers all of a request or none, because the kernel would take a short
+// answer for the end of the file.
+func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+	reader, err := f.reader(in, f.files.get(in.Fh))
+	if err != nil {
+		return nil, f.refuse(f.nodes.get(in.NodeId), &in.InHeader, err)
+	}
+	parts, done, err := reader.Lend(buffer, int64(in.Offset))
+	if err != nil {
+		return nil, f.refuse(f.nodes.get(in.NodeId), &in.InHeader, err)
+	}
+	if len(parts) == 0 { // go-fuse would not call Done
+		done()
+		return fuse.ReadResultData(nil), fuse.OK
+	}
+	return &loan{ReadResult: fuse.ReadResultVector(parts), parts: parts, done: done}, fuse.OK
+}
+
+// lender is what a read needs of an open file.
+type lender interface {
+	Lend(spare []byte, offset int64) (parts [][]byte, done func(), err error)
+}
+
+// loan is an answer that goes to the kernel from where it was read ahead.
+type loan struct {
+	fuse.ReadResult
+	parts [][]byte
+	done  func()
+}
+
+func (l *loan) Slices() ([][]byte, fuse.Status) { return l.parts, fuse.OK }
+func (l *loan) Done()                           { l.done() }
+
+func (f *filesystem) reader(in *fuse.ReadIn, opened *file) (_ lender, err error) {
+	opened.mu.Lock()
+	defer opened.mu.Unlock()
+	if opened.program != "" && in.Size < largeReadBytes {
+		f.smallReaders.add(opened.program)
+		opened.program = ""
+	}
+	if opened.reader == nil {
+		if n := f.nodes.get(in.NodeId); n.session != nil {
+			_, err = f.openSession(&in.InHeader, n.session, opened)
+		} else {
+			err = f.openObject(n.id, opened)
+		}
+	}
+	return opened.reader, err
+}
+
+func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+	n, written := f.nodes.get(in.NodeId), 0
+	object, err := f.writer(n, f.files.get(in.Fh))
+	switch {
+	case err != nil:
+	case (n.session != nil || n.wasSession) && in.Flags&unix.O_APPEND != 0:
+		// The end that the kernel knows may still be the session's.
+		if _, err = object.Append(data); err == nil {
+			written = len(data)
+		}
+	default:
+		written, err = object.WriteAt(data, int64(in.Offset))
+	}
+	if written > 0 {
+		return uint32(written), fuse.OK // if short, the next write meets the error
+	}
+	return 0, f.refuse(n, &in.InHeader, err)
+}
+
+func (f *filesystem) writer(n node, opened *file) (_ osd.Handle, err error) {
+	opened.mu.Lock()
+	defer opened.mu.Unlock()
+	if n.session != nil {
+		n, err = f.sessionToFile(n)
+	}
+	if err == nil && opened.object == nil {
+		err = f.openObject(n.id, opened)
+	}
+	return opened.object, err
+}
+
+func (f *filesystem) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
+	return f.refuse(f.nodes.get(in.NodeId), &in.InHeader, f.device.Flush())
+}

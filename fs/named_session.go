@@ -1,0 +1,110 @@
+package fs
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+// createSession is the paper's OPEN, by a plain create.
+func (f *filesystem) createSession(in *fuse.CreateIn, s *sessionFile, out *fuse.CreateOut) error {
+	if !mayRead(&in.InHeader, &s.tableStat) {
+		return errDenied
+	}
+	stat, err := f.device.CreateSession(s.table, s.label, template(&in.InHeader, in.Mode))
+	if err != nil {
+		return err
+	}
+	s.target = stat.ID
+	f.enterSession(s, stat, &out.EntryOut)
+	out.Fh, out.OpenFlags = f.files.add(&file{}), fuse.FOPEN_DIRECT_IO|fuse.FOPEN_NOFLUSH
+	return nil
+}
+
+// closeSession is the paper's CLOSE, by unlink.
+func (f *filesystem) closeSession(in *fuse.InHeader, s *sessionFile) error {
+	if !s.named {
+		return fmt.Errorf("%w: a session by name exists as long as its table does", osd.ErrNotPermitted)
+	}
+	stat, err := f.device.Stat(s.target)
+	if err != nil {
+		return err
+	}
+	if !slices.Contains([]uint32{0, stat.UID, s.tableStat.UID}, in.Uid) {
+		return fmt.Errorf("%w: the session is another user's", osd.ErrNotPermitted)
+	}
+	return f.device.Remove(s.target)
+}
+
+// checkConvertible refuses to write to a session that a write would not turn
+// into an ordinary file.
+func (f *filesystem) checkConvertible(s *sessionFile) error {
+	if !s.named {
+		return errSessionReadOnly
+	}
+	stat, err := f.device.Stat(s.target)
+	if err == nil && stat.Configured {
+		return errSessionReadOnly
+	}
+	return err
+}
+
+// sessionToFile makes an ordinary file of a session that has only been created,
+// and returns its node as it then is.
+func (f *filesystem) sessionToFile(n node) (node, error) {
+	s := n.session
+	err := f.checkConvertible(s)
+	if err == nil {
+		err = f.nodes.convert(n.number, func() error { return f.device.SessionToFile(s.target, s.directory, s.name) })
+	}
+	return f.nodes.get(n.number), err
+}
+
+// sessionNames is user.osd.sessions: the files of a table's named sessions.
+func (f *filesystem) sessionNames(table osd.ID) ([]byte, error) {
+	stat, err := f.device.Stat(table)
+	if err != nil || !stat.Table {
+		return nil, err
+	}
+	names, err := f.device.Names(table)
+	if err != nil || len(names) == 0 {
+		return nil, err
+	}
+	sessions, err := f.device.ListSessions(table)
+	lines := []byte{}
+	for _, session := range sessions {
+		lines = append(lines, names[0]+session.Name+sessionSuffix+"\n"...)
+	}
+	return lines, err
+}
+
+// mayRead is the kernel's check of the permission bits, for a file that the
+// request does not name.
+func mayRead(caller *fuse.InHeader, stat *osd.Stat) bool {
+	owner, group, others := stat.Mode&0o400 != 0, stat.Mode&0o040 != 0, stat.Mode&0o004 != 0
+	switch {
+	case caller.Uid == 0:
+		return true
+	case caller.Uid == stat.UID:
+		return owner
+	case group == others || caller.Gid == stat.GID:
+		return group
+	}
+	// A request carries only the first of the caller's groups.
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", caller.Pid))
+	if err != nil {
+		return false
+	}
+	_, groups, _ := strings.Cut(string(status), "\nGroups:")
+	groups, _, _ = strings.Cut(groups, "\n")
+	if slices.Contains(strings.Fields(groups), strconv.FormatUint(uint64(stat.GID), 10)) {
+		return group
+	}
+	return others
+}

@@ -1,0 +1,198 @@
+package fs
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd"
+)
+
+// leaseTime is how long a session's node keeps to the bytes whose size it gave.
+// The open that follows a stat then gets those bytes, however busy the table is.
+const leaseTime = time.Second
+
+// sessionKey is the same for all versions of one session file.
+type sessionKey struct {
+	// target is the table, or else the named session.
+	target osd.ID
+	name   string
+}
+
+// sessionFile is one version of a session. Each has a node of its own, so an
+// open file keeps its size and its cached pages when the table moves on.
+//
+// It holds the device's session only while it is open or leased, for the kernel
+// keeps a node long after its last use, and a session keeps a table's space.
+type sessionFile struct {
+	sessionKey
+	directory, table osd.ID
+	tableStat        osd.Stat
+	// A session has either a label, which is "" or ".NAME", or its fields.
+	named         bool
+	label, fields string
+
+	// version and size are as last seen. A lookup reads them without waiting.
+	version atomic.Uint64
+	size    atomic.Int64
+
+	mu      sync.Mutex
+	session osd.Session
+	holders int
+	// opened is the version last opened: the kernel may have pages of it.
+	opened uint64
+}
+
+// findSession returns the session that has a name, with its attributes but for
+// its size. With any error but errNoSession it still returns the session.
+func (f *filesystem) findSession(directory osd.ID, name string) (*sessionFile, osd.Stat, error) {
+	s, err := f.parseSession(directory, name)
+	if err != nil {
+		return s, osd.Stat{}, err
+	}
+	stat := s.derive(s.tableStat)
+	if s.named {
+		if stat, err = f.device.LookupSession(s.table, s.label); err != nil {
+			return s, stat, fmt.Errorf("%w: no session of that name is open; touch opens one", err)
+		}
+		s.target = stat.ID
+	}
+	version, err := f.device.SessionVersion(s.target, s.fields)
+	if s.version.Store(version); s.named {
+		err = nil // it exists, and can be set up or closed, even if it cannot be read
+	}
+	return s, stat, err
+}
+
+// derive makes a table's attributes those of a session by name. They keep the
+// write bits, so that a writer learns EPERM from us, not EACCES from the kernel.
+func (s *sessionFile) derive(table osd.Stat) osd.Stat {
+	table.Inode, table.Mode, table.Links, table.Used = derivedInode(table.Inode, s.name), unix.S_IFREG|table.Mode&0o666, 1, 0
+	return table
+}
+
+func (f *filesystem) lookupSession(in *fuse.InHeader, directory osd.ID, name string, out *fuse.EntryOut) fuse.Status {
+	s, stat, err := f.findSession(directory, name)
+	switch {
+	case s == nil && len(name) > osd.MaxName:
+		return f.status(osd.ErrNameTooLong)
+	case s == nil:
+		return fuse.ENOENT
+	case err != nil:
+		status := f.refuse(node{session: s}, in, fmt.Errorf("session %.200q: %w", name, err))
+		if status == fuse.EIO {
+			return status
+		}
+		return fuse.ENOENT
+	}
+	f.enterSession(s, stat, out)
+	return fuse.OK
+}
+
+func (f *filesystem) enterSession(s *sessionFile, stat osd.Stat, out *fuse.EntryOut) {
+	n := f.nodes.session(s)
+	stat.Size = n.session.size.Load()
+	out.NodeId = n.number
+	fillAttr(&out.Attr, &stat)
+}
+
+// hold makes sure of the device's session, and adds a holder. The caller has s.mu.
+func (s *sessionFile) hold(device Sessions) error {
+	if s.holders == 0 {
+		session, err := device.OpenSession(s.target, s.fields)
+		if errors.Is(err, layout.ErrSelection) && !s.named {
+			// The fields have changed since the lookup.
+			return fmt.Errorf("%w: %s", osd.ErrNotFound, err.Error())
+		}
+		if err != nil {
+			return err
+		}
+		s.session = session
+		s.version.Store(session.Version())
+		s.size.Store(session.Size())
+	}
+	s.holders++
+	return nil
+}
+
+// drop takes a holder away. The caller has s.mu.
+func (s *sessionFile) drop() (err error) {
+	if s.holders--; s.holders == 0 {
+		err, s.session = s.session.Close(), nil
+	}
+	return err
+}
+
+// lease returns the session's size and its table's attributes, and keeps to them
+// for a while.
+func (s *sessionFile) lease(device Sessions) (int64, osd.Stat, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.holders == 0 {
+		if err := s.hold(device); err != nil {
+			return 0, osd.Stat{}, err
+		}
+		time.AfterFunc(leaseTime, func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			_ = s.drop() // fails only if it were closed twice
+		})
+	}
+	return s.session.Size(), s.session.Table(), nil
+}
+
+func (f *filesystem) statSession(s *sessionFile) (osd.Stat, error) {
+	size, table, failure := s.lease(f.device)
+	stat, err := f.device.Stat(s.target)
+	switch {
+	case failure != nil && !s.named:
+		return stat, failure
+	case errors.Is(err, osd.ErrNotFound) && failure == nil:
+		// Open, and so still readable, though it or its table has gone.
+		stat = s.derive(table)
+		stat.Links = 0
+	case err != nil:
+		return stat, err
+	case !s.named:
+		// The permissions are the table's of now, and the times those of then.
+		stat = s.derive(stat)
+		stat.Modified, stat.Changed = table.Modified, table.Changed
+	case table.Modified.After(stat.Modified):
+		stat.Modified = table.Modified
+	}
+	// Tools take a file with fewer blocks than bytes for a sparse one.
+	stat.Size, stat.Used = size, size
+	return stat, nil
+}
+
+// openSession makes an open file read a session, and returns the open flags.
+func (f *filesystem) openSession(in *fuse.InHeader, s *sessionFile, opened *file) (uint32, error) {
+	if s.named { // the kernel has checked the session's own permissions
+		if table, err := f.device.Stat(s.table); err != nil || !mayRead(in, &table) {
+			return 0, cmp.Or(err, errDenied)
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.hold(f.device); err != nil {
+		return 0, err
+	}
+	session, err := s.session.Clone()
+	if err != nil {
+		return 0, errors.Join(err, s.drop())
+	}
+	opened.reader = session
+	opened.closes = append(opened.closes, session.Close, func() error {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.drop()
+	})
+	return f.cacheFlags(in, s, session, opened), nil
+}

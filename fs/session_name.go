@@ -1,0 +1,85 @@
+package fs
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+const sessionSuffix = ".session"
+
+// errNoSession means that a name has nothing to do with any file's sessions.
+var errNoSession = fmt.Errorf("%w of that name", osd.ErrNotFound)
+
+// looksLikeSession says whether a name could be a session's, given a table.
+func looksLikeSession(name string) bool {
+	return strings.HasSuffix(name, sessionSuffix) || strings.Contains(name, "@")
+}
+
+// parseSession reads a name as TABLE@FIELDS.session, TABLE.session or
+// TABLE.NAME.session, with the longest TABLE that is a table. It does not say
+// whether the fields or the named session exist. With any error but errNoSession
+// it still returns the session, to say which file the reason concerns.
+func (f *filesystem) parseSession(directory osd.ID, name string) (*sessionFile, error) {
+	var plain *sessionFile
+	for end := min(len(name)-1, osd.MaxName); end > 0; end-- {
+		rest := name[end:]
+		if rest[0] != '@' && (rest[0] != '.' || !strings.HasSuffix(rest, sessionSuffix)) {
+			continue
+		}
+		stat, err := f.device.Lookup(directory, name[:end])
+		if errors.Is(err, osd.ErrNotFound) || err == nil && stat.Mode&unix.S_IFMT != unix.S_IFREG {
+			continue
+		}
+		s := &sessionFile{directory: directory, table: stat.ID, tableStat: stat, sessionKey: sessionKey{target: stat.ID, name: name}}
+		switch {
+		case err != nil:
+			return s, err
+		case stat.Table:
+			return s, s.parseRest(rest)
+		case plain == nil:
+			plain = s
+		}
+	}
+	if plain != nil {
+		return plain, fmt.Errorf("%w: it has no schema, and so no sessions; set user.osd.schema, to auto for delimited text", osd.ErrNotTable)
+	}
+	return nil, errNoSession
+}
+
+// parseRest reads what follows the table's name.
+func (s *sessionFile) parseRest(rest string) error {
+	if rest[0] == '.' {
+		s.named, s.label = true, strings.TrimSuffix(rest, sessionSuffix)
+		return nil
+	}
+	fields, ok := strings.CutSuffix(rest[1:], sessionSuffix)
+	if !ok {
+		return fmt.Errorf("%w: this version has only the format .session, as in TABLE@a,b.session", osd.ErrUnsupported)
+	}
+	if _, option, found := strings.Cut(fields, "@"); found {
+		return fmt.Errorf("the session option %.60q is %w in this version; an @ in a field's name is written %%40", option, osd.ErrUnsupported)
+	}
+	s.fields = fields
+	return nil
+}
+
+// sessionInstead returns the session that has a name, if err says that no real
+// file has.
+func (f *filesystem) sessionInstead(err error, directory osd.ID, name string) *sessionFile {
+	if !errors.Is(err, osd.ErrNotFound) && !errors.Is(err, osd.ErrNameTooLong) || !looksLikeSession(name) {
+		return nil
+	}
+	if _, err := f.device.Lookup(directory, name); err == nil {
+		return nil
+	}
+	session, _, err := f.findSession(directory, name)
+	if err != nil {
+		return nil
+	}
+	return session
+}

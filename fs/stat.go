@@ -1,0 +1,118 @@
+package fs
+
+import (
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+const (
+	// cacheTime is how long the kernel may keep an ordinary name or attributes.
+	cacheTime = time.Hour
+	// virtualInode marks the inode numbers that are no object's.
+	virtualInode = 1 << 62
+)
+
+func fillAttr(out *fuse.Attr, stat *osd.Stat) {
+	*out = fuse.Attr{
+		Ino: stat.Inode, Size: uint64(stat.Size), Blocks: uint64(stat.Used+511) / 512, Mode: stat.Mode, Nlink: stat.Links,
+		Owner: fuse.Owner{Uid: stat.UID, Gid: stat.GID}, Rdev: stat.Rdev,
+		// cat and cp size their buffers by this, and so make fewer requests.
+		Blksize: requestBytes,
+	}
+	out.SetTimes(&stat.Accessed, &stat.Modified, &stat.Changed)
+}
+
+// enter answers a request that looks up an ordinary object.
+func (f *filesystem) enter(out *fuse.EntryOut, stat *osd.Stat) {
+	out.NodeId = f.nodes.object(stat.ID)
+	out.SetEntryTimeout(cacheTime)
+	out.SetAttrTimeout(cacheTime)
+	fillAttr(&out.Attr, stat)
+}
+
+func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	return f.getAttr(&in.InHeader, out)
+}
+
+func (f *filesystem) getAttr(in *fuse.InHeader, out *fuse.AttrOut) fuse.Status {
+	var stat osd.Stat
+	var err error
+	n := f.nodes.get(in.NodeId)
+	switch {
+	case n.session != nil:
+		stat, err = f.statSession(n.session)
+	case n.control != nil:
+		stat = n.control.stat
+	default:
+		stat, err = f.device.Stat(n.id)
+		out.SetTimeout(cacheTime)
+	}
+	fillAttr(&out.Attr, &stat)
+	return f.refuse(n, in, err)
+}
+
+func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
+	n, change := f.nodes.get(in.NodeId), statChange(in)
+	var err error
+	switch {
+	case n.control != nil:
+		err = errReserved
+	case n.session != nil && (change.Size != nil || !n.session.named):
+		n, err = f.sessionToFile(n)
+	}
+	if err != nil {
+		return f.refuse(n, &in.InHeader, err)
+	}
+	stat, err := f.device.SetStat(n.id, change)
+	if err == nil && n.session != nil {
+		return f.getAttr(&in.InHeader, out)
+	}
+	fillAttr(&out.Attr, &stat)
+	out.SetTimeout(cacheTime)
+	return f.refuse(n, &in.InHeader, err)
+}
+
+func statChange(in *fuse.SetAttrIn) (change osd.StatChange) {
+	if mode, ok := in.GetMode(); ok {
+		change.Permissions = &mode
+	}
+	if uid, ok := in.GetUID(); ok {
+		change.UID = &uid
+	}
+	if gid, ok := in.GetGID(); ok {
+		change.GID = &gid
+	}
+	if size, ok := in.GetSize(); ok {
+		change.Size = new(int64(size))
+	}
+	if accessed, ok := in.GetATime(); ok {
+		change.Accessed = &accessed
+	}
+	if modified, ok := in.GetMTime(); ok {
+		change.Modified = &modified
+	}
+	return change
+}
+
+// StatFs reports the device's space. Objects are limited by nothing else.
+func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+	usage, err := f.device.Usage()
+	if err != nil {
+		return f.status(err)
+	}
+	free := uint64(usage.AvailableBytes / blockBytes)
+	*out = fuse.StatfsOut{
+		Bsize: blockBytes, Frsize: blockBytes, NameLen: osd.MaxName,
+		Blocks: uint64(usage.TotalBytes / blockBytes), Bfree: free, Bavail: free,
+		Files: uint64(usage.Inodes) + spareInodes, Ffree: spareInodes,
+	}
+	return fuse.OK
+}
+
+const (
+	blockBytes  = 4096
+	spareInodes = 1 << 31
+)

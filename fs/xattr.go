@@ -1,0 +1,134 @@
+package fs
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+// ownPrefix starts the names that the filesystem interprets. Others are opaque.
+const ownPrefix = "user.osd."
+
+// isSystem says whether a name is an ACL's, or the like. Storing one without
+// enforcing it would lose the mode that cp sends that way, so it is refused.
+func isSystem(name string) bool { return strings.HasPrefix(name, "system.") }
+
+func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
+	if isSystem(name) {
+		return 0, fuse.ENOTSUP
+	}
+	n := f.nodes.get(in.NodeId)
+	value, err := f.getXAttr(n, in, name)
+	if err == nil && len(value) > osd.MaxValue {
+		err = fmt.Errorf("%s is %w", name, errValueTooLong)
+	}
+	if err != nil {
+		return 0, f.refuse(n, in, err)
+	}
+	return answer(dest, value)
+}
+
+// answer copies a value out. For a size probe go-fuse turns ERANGE into success.
+func answer(dest, value []byte) (uint32, fuse.Status) {
+	if copy(dest, value) < len(value) {
+		return uint32(len(value)), fuse.ERANGE
+	}
+	return uint32(len(value)), fuse.OK
+}
+
+func (f *filesystem) getXAttr(n node, in *fuse.InHeader, name string) ([]byte, error) {
+	own, isOwn := strings.CutPrefix(name, ownPrefix)
+	switch {
+	case isOwn && n.control == nil:
+		value, err := f.getOwn(n, in, own)
+		if err == nil && value == nil {
+			err = osd.ErrNoAttribute
+		}
+		return value, err
+	case n.isOrdinary() || n.session != nil && n.session.named:
+		return f.device.Named(n.id, name)
+	}
+	return nil, osd.ErrNoAttribute
+}
+
+func (f *filesystem) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, value []byte) fuse.Status {
+	if value == nil {
+		value = []byte{}
+	}
+	return f.changeXAttr(&in.InHeader, name, value, in.Flags)
+}
+
+func (f *filesystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return f.changeXAttr(in, name, nil, unix.XATTR_REPLACE)
+}
+
+// changeXAttr sets an attribute, or removes it if value is nil. The kernel holds
+// the inode's lock throughout, so the flags can be checked apart.
+func (f *filesystem) changeXAttr(in *fuse.InHeader, name string, value []byte, flags uint32) fuse.Status {
+	if isSystem(name) {
+		return fuse.ENOTSUP
+	}
+	n := f.nodes.get(in.NodeId)
+	own, isOwn := strings.CutPrefix(name, ownPrefix)
+	err := f.checkFlags(n, in, name, flags)
+	switch {
+	case err != nil:
+	case n.control != nil:
+		err = errReserved
+	case n.session != nil && !n.session.named:
+		err = fmt.Errorf("%w: a session by name takes no attributes; touch TABLE.NAME.session opens one that does", osd.ErrNotPermitted)
+	case isOwn:
+		err = f.setOwn(n, in, own, value)
+	default:
+		err = f.device.SetNamed(n.id, name, value)
+	}
+	return f.refuse(n, in, err)
+}
+
+func (f *filesystem) checkFlags(n node, in *fuse.InHeader, name string, flags uint32) error {
+	if flags&(unix.XATTR_CREATE|unix.XATTR_REPLACE) == 0 {
+		return nil
+	}
+	_, err := f.getXAttr(n, in, name)
+	switch missing := errors.Is(err, osd.ErrNoAttribute); {
+	case missing && flags&unix.XATTR_REPLACE != 0:
+		return err
+	case err == nil && flags&unix.XATTR_CREATE != 0:
+		return fmt.Errorf("%q %w", name, osd.ErrExists)
+	}
+	return nil // a value that cannot be read can still be replaced
+}
+
+// ListXAttr shows only what is safe to replay on a copy.
+func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte) (uint32, fuse.Status) {
+	n := f.nodes.get(in.NodeId)
+	if !n.isOrdinary() {
+		return 0, fuse.OK
+	}
+	attributes, err := f.device.ListAttributes(n.id)
+	if err != nil {
+		return 0, f.status(err)
+	}
+	var names, own []byte
+	for _, a := range attributes {
+		switch {
+		case a.AttributeID == osd.SchemaAttribute:
+			own = append(own, ownPrefix+"schema\x00"...)
+		case a.AttributeID == osd.LayoutAttribute:
+			own = append(own, ownPrefix+"layout\x00"...)
+		case a.Name == "":
+			names = append(names, ownPrefix+"page."+a.String()+"\x00"...)
+		case in.Uid == 0 || !strings.HasPrefix(a.Name, "trusted."):
+			names = append(names, a.Name+"\x00"...)
+		}
+	}
+	if len(names)+len(own) <= osd.MaxNameList { // the kernel fails a longer list whole
+		names = append(names, own...)
+	}
+	return answer(dest, names)
+}

@@ -1,0 +1,170 @@
+package fs
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/osdfs/osdfs/layout"
+	"github.com/osdfs/osdfs/osd"
+)
+
+// A value too long for one xattr travels in parts. Reading user.osd.part.N.NAME
+// gives the Nth PartBytes of NAME, from 0, and less at the end. Setting
+// user.osd.part.N.schema in order, and then the schema to FromParts, sets it.
+const (
+	PartBytes = osd.MaxValue
+	FromParts = "@parts"
+
+	maxParts = 128
+	// maxStaged is how many schemas can be on their way at least.
+	maxStaged = 4
+)
+
+// ownAttribute is a name under user.osd. that stands for an OSD attribute.
+type ownAttribute struct {
+	id       osd.AttributeID
+	writable bool
+	// number is set if the attribute is eight bytes, and shown in decimal.
+	number bool
+}
+
+var ownAttributes = map[string]ownAttribute{
+	"schema":      {id: osd.SchemaAttribute, writable: true},
+	"layout":      {id: osd.LayoutAttribute, writable: true},
+	"fields":      {id: osd.FieldsAttribute, writable: true},
+	"rows":        {id: osd.RowsAttribute, number: true},
+	"columns":     {id: osd.ColumnsAttribute},
+	"description": {id: osd.DescriptionAttribute},
+	"progress":    {id: osd.ProgressAttribute, number: true},
+}
+
+// resolveOwn returns the attribute that a name stands for, be it page.PAGE.NUMBER.
+func resolveOwn(name string) (ownAttribute, error) {
+	if a, ok := ownAttributes[name]; ok {
+		return a, nil
+	}
+	if slices.Contains([]string{"id", "error", "sessions"}, name) {
+		return ownAttribute{}, nil
+	}
+	numbers, isPage := strings.CutPrefix(name, "page.")
+	if !isPage {
+		return ownAttribute{}, fmt.Errorf("%.80q is %w: this version has no such attribute, and the names under %s are its own", ownPrefix+name, osd.ErrUnsupported, ownPrefix)
+	}
+	first, second, _ := strings.Cut(numbers, ".")
+	page, pageErr := strconv.ParseUint(first, 16, 32)
+	number, numberErr := strconv.ParseUint(second, 16, 32)
+	if pageErr != nil || numberErr != nil || numbers != strings.ToLower(numbers) {
+		return ownAttribute{}, fmt.Errorf("%w: write %spage.PAGE.NUMBER with both in lower-case hexadecimal, as in page.10001.a", osd.ErrInvalid, ownPrefix)
+	}
+	return ownAttribute{id: osd.AttributeID{Page: uint32(page), Number: uint32(number)}, writable: true}, nil
+}
+
+func cutPart(name string) (index int, of string, ok bool) {
+	rest, ok := strings.CutPrefix(name, "part.")
+	digits, of, _ := strings.Cut(rest, ".")
+	n, err := strconv.ParseUint(digits, 10, 15)
+	return int(n), of, ok && err == nil
+}
+
+// getOwn returns the value of a name under user.osd., or nil.
+func (f *filesystem) getOwn(n node, in *fuse.InHeader, name string) ([]byte, error) {
+	if index, of, ok := cutPart(name); ok {
+		value, err := f.wholeValue(n, in, of)
+		return value[min(index*PartBytes, len(value)):min((index+1)*PartBytes, len(value))], err
+	}
+	value, err := f.wholeValue(n, in, name)
+	if name == "schema" && len(value) > osd.MaxValue {
+		schema, err := layout.Parse(string(value))
+		if err != nil {
+			return nil, err
+		}
+		return []byte(schema.Within(osd.MaxValue)), nil
+	}
+	return value, err
+}
+
+func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte, error) {
+	switch byName := n.session != nil && !n.session.named; {
+	case name == "error":
+		return f.reason(n, in)
+	case name == "id":
+		return []byte(n.id.String()), nil
+	case name == "fields" && byName:
+		return []byte(n.session.fields), nil
+	case byName:
+		return nil, nil
+	case name == "sessions":
+		return f.sessionNames(n.id)
+	}
+	a, err := resolveOwn(name)
+	if err != nil {
+		return nil, osd.ErrNoAttribute
+	}
+	values, err := f.device.GetAttributes(n.id, a.id)
+	if err != nil {
+		return nil, err
+	}
+	if a.number && values[0] != nil {
+		return strconv.AppendUint(nil, binary.BigEndian.Uint64(values[0]), 10), nil
+	}
+	return values[0], nil
+}
+
+func (f *filesystem) reason(n node, in *fuse.InHeader) ([]byte, error) {
+	reason, ok := f.reasons.get(n.subject(), in.Uid)
+	if !ok {
+		return nil, nil
+	}
+	if n.session != nil && n.session.named { // a reason can quote the table
+		if table, err := f.device.Stat(n.session.table); err != nil || !mayRead(in, &table) {
+			return []byte(errDenied.Error()), nil
+		}
+	}
+	return []byte(reason), nil
+}
+
+// setOwn sets a name under user.osd., or removes it if value is nil.
+func (f *filesystem) setOwn(n node, in *fuse.InHeader, name string, value []byte) error {
+	if index, of, ok := cutPart(name); ok && of == "schema" {
+		return f.stage(n.id, in.Uid, index, value)
+	}
+	a, err := resolveOwn(name)
+	switch {
+	case err != nil:
+		return err
+	case !a.writable:
+		return fmt.Errorf("%w: %s%s is read-only", osd.ErrNotPermitted, ownPrefix, name)
+	case name == "schema" && string(value) == FromParts:
+		staged, _ := f.staged.get(n.id, in.Uid)
+		value = append([]byte{}, staged...)
+		f.staged.put(n.id, in.Uid, nil)
+	case name == "fields" || name == "layout":
+		for len(value) > 0 && (value[len(value)-1] == '\n' || value[len(value)-1] == 0) {
+			value = value[:len(value)-1] // as echo and C programs leave them
+		}
+	}
+	err = f.device.SetAttributes(n.id, osd.Attribute{AttributeID: a.id, Value: value})
+	if err == nil && a.id == osd.LengthAttribute {
+		// The kernel has no other way to know. This needs none of the locks that
+		// it holds for us, and the caller must not return to the old bytes.
+		f.server.InodeNotify(n.number, 0, 0)
+	}
+	return err
+}
+
+func (f *filesystem) stage(id osd.ID, uid uint32, index int, part []byte) error {
+	staged, _ := f.staged.get(id, uid)
+	if index == 0 {
+		staged = nil
+	}
+	if len(staged) != index*PartBytes || index >= maxParts {
+		return fmt.Errorf("%w: the parts of a schema come in order, at most %d, and all but the last have %d bytes", osd.ErrInvalid, maxParts, PartBytes)
+	}
+	f.staged.put(id, uid, append(staged, part...))
+	return nil
+}

@@ -1,0 +1,255 @@
+package integration
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/osdfs/osdfs/osd"
+)
+
+const timeout = 2 * time.Minute
+
+// binDirectory holds the program, and leads the PATH of every script.
+var binDirectory string
+
+func TestMain(m *testing.M) {
+	var err error
+	if binDirectory, err = os.MkdirTemp("", "osdfs-bin"); err == nil {
+		build := exec.Command("go", "build", "-o", binDirectory, "./cmd/osdfs")
+		build.Dir, build.Stdout, build.Stderr = "..", os.Stdout, os.Stderr
+		err = errors.Join(build.Run(), os.Chmod(binDirectory, 0o755), os.Setenv("PATH", binDirectory+":"+os.Getenv("PATH")), os.Setenv("LC_ALL", "C"))
+	}
+	code := 1
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "building osdfs:", err)
+	} else {
+		code = m.Run()
+	}
+	_ = os.RemoveAll(binDirectory)
+	os.Exit(code)
+}
+
+// need skips a test for what this machine lacks, but never in CI.
+func need(t *testing.T, have bool, what string) {
+	t.Helper()
+	switch {
+	case have:
+	case os.Getenv("CI") != "":
+		t.Fatalf("this test needs %s", what)
+	default:
+		t.Skipf("this test needs %s", what)
+	}
+}
+
+func needFUSE(t *testing.T) {
+	t.Helper()
+	need(t, syscall.Access("/dev/fuse", 6) == nil, "/dev/fuse")
+}
+
+func needRoot(t *testing.T) {
+	t.Helper()
+	need(t, os.Geteuid() == 0, "root")
+}
+
+// sandbox is a directory with a store, a mount point and room for other files.
+// Scripts find them as $STORE, $MNT and $LOCAL.
+type sandbox struct {
+	t                        *testing.T
+	store, mountPoint, local string
+	// directory is where scripts run: a partition, once there is one.
+	directory string
+	daemon    *exec.Cmd
+	log       bytes.Buffer
+}
+
+func newSandbox(t *testing.T) *sandbox {
+	t.Parallel()
+	needFUSE(t)
+	// Not t.TempDir, which other users cannot enter.
+	root, err := os.MkdirTemp("", "osdfs-test")
+	s := &sandbox{t: t, store: root + "/the store", mountPoint: root + "/mount point", local: root + "/local"}
+	s.directory = s.local
+	s.ok(errors.Join(err, os.Chmod(root, 0o755), os.Mkdir(s.mountPoint, 0o755), os.Mkdir(s.local, 0o755)))
+	t.Cleanup(func() {
+		s.free()
+		_ = os.RemoveAll(root)
+	})
+	return s
+}
+
+// mounted returns a sandbox whose scripts run in a partition of a new store.
+func mounted(t *testing.T, options ...string) *sandbox {
+	s := newSandbox(t)
+	s.sh(`osdfs format "$STORE"`)
+	s.mount(options...)
+	s.directory = s.mountPoint + "/p"
+	s.ok(os.Mkdir(s.directory, 0o755))
+	t.Cleanup(func() {
+		if !t.Failed() {
+			s.unmount()
+			s.checkStructure()
+		}
+	})
+	return s
+}
+
+func (s *sandbox) ok(err error) {
+	s.t.Helper()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+func (s *sandbox) isMounted() bool {
+	table, _ := os.ReadFile("/proc/self/mountinfo")
+	return strings.Contains(string(table), " "+strings.ReplaceAll(s.mountPoint, " ", `\040`)+" ")
+}
+
+func (s *sandbox) await(what string, done func() bool) {
+	s.t.Helper()
+	for start := time.Now(); !done(); time.Sleep(2 * time.Millisecond) {
+		if time.Since(start) > timeout/4 {
+			s.t.Fatalf("waited in vain for %s", what)
+		}
+	}
+}
+
+func (s *sandbox) mount(options ...string) {
+	s.t.Helper()
+	// The time-out ends a daemon that hangs, and with it whatever waits on it.
+	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
+	s.t.Cleanup(func() { time.AfterFunc(timeout, cancel) })
+	s.daemon = exec.CommandContext(ctx, "osdfs", "mount", "-f", "-o", strings.Join(options, ","), s.store, s.mountPoint)
+	s.daemon.Stderr = &s.log
+	s.ok(s.daemon.Start())
+	s.await("the mount", func() bool {
+		_, err := os.Stat(s.mountPoint + "/.osd")
+		return err == nil
+	})
+}
+
+// ended waits for the daemon, which must have exited well and logged nothing.
+func (s *sandbox) ended() {
+	s.t.Helper()
+	err := s.daemon.Wait()
+	if s.daemon = nil; err != nil || s.log.Len() > 0 {
+		s.t.Fatalf("the daemon ended with %v, having logged: %s", err, &s.log)
+	}
+}
+
+func (s *sandbox) unmount() {
+	s.t.Helper()
+	// Between fork and exec, another test's child holds this process's open files.
+	var output []byte
+	s.await("the unmount", func() bool {
+		var err error
+		output, err = exec.Command("osdfs", "umount", s.mountPoint).CombinedOutput()
+		if err != nil && !bytes.Contains(output, []byte("busy")) {
+			s.t.Fatalf("%v: %s; the daemon logged: %s", err, output, &s.log)
+		}
+		return err == nil
+	})
+	s.ended()
+}
+
+func (s *sandbox) remount(options ...string) {
+	s.t.Helper()
+	s.unmount()
+	s.mount(options...)
+}
+
+// free ends whatever daemon has the store, by its process ID, and clears its mount.
+func (s *sandbox) free() {
+	if holder, holding, _ := osd.HolderOf(s.store); holding && holder.PID > 0 && holder.PID != os.Getpid() {
+		_ = syscall.Kill(holder.PID, syscall.SIGKILL)
+	}
+	if s.daemon != nil {
+		_ = s.daemon.Process.Kill()
+		_ = s.daemon.Wait()
+		s.t.Logf("the daemon logged: %s", &s.log)
+	}
+	if s.isMounted() {
+		_ = exec.Command("fusermount3", "-uz", s.mountPoint).Run()
+	}
+}
+
+func (s *sandbox) checkStructure() {
+	s.t.Helper()
+	store := openStore(s.t, s.store)
+	s.ok(errors.Join(store.CheckStructure(), store.Close()))
+}
+
+// openStore waits out another test's child, which holds this process's locks
+// between fork and exec.
+func openStore(t *testing.T, directory string) *osd.Store {
+	t.Helper()
+	for start := time.Now(); ; time.Sleep(time.Millisecond) {
+		store, err := osd.Open(directory, osd.Options{})
+		if err == nil {
+			return store
+		}
+		if !strings.Contains(err.Error(), "in use") || time.Since(start) > 10*time.Second {
+			t.Fatal(err)
+		}
+	}
+}
+
+// prelude makes a script stop at its first failure, and say where.
+const prelude = `set -Eeuo pipefail
+trap 'echo "line $((LINENO - 12)) failed: $BASH_COMMAND" >&2' ERR
+get() { getfattr --absolute-names --only-values -n "user.osd.$1" -- "$2"; }
+put() { setfattr -n "user.osd.$1" -v "$2" -- "$3"; }
+is() { [ "$1" = "$2" ] || { printf 'got  %q\nwant %q\n' "$1" "$2" >&2; return 1; }; }
+has() { [[ $1 == *"$2"* ]] || { printf '%s\nlacks: %s\n' "$1" "$2" >&2; return 1; }; }
+holds() { cmp -- "$1" <(printf "$2"); }
+fails() {
+  local want=$1 said; shift
+  if said=$( { "$@"; } 2>&1 ); then echo "succeeded: $*" >&2; return 1; fi
+  has "$said" "$want"
+}
+`
+
+// sh runs a bash script, which must succeed, and returns its output.
+func (s *sandbox) sh(script string, arguments ...string) string {
+	s.t.Helper()
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	// Changing directory is left to bash: a Go child would do it while its parent waits.
+	cmd := exec.CommandContext(ctx, "bash", append([]string{"-c", `cd "$HERE"; ` + prelude + script, "test"}, arguments...)...)
+	cmd.Env = append(os.Environ(), "HERE="+s.directory, "STORE="+s.store, "MNT="+s.mountPoint, "LOCAL="+s.local)
+	cmd.WaitDelay = time.Second
+	var stderr bytes.Buffer
+	cmd.Stderr = &stderr
+	output, err := cmd.Output()
+	if err != nil {
+		s.t.Fatalf("%v\n%s", err, &stderr)
+	}
+	return string(output)
+}
+
+func (s *sandbox) path(name string) string { return filepath.Join(s.directory, name) }
+
+func (s *sandbox) counter(name string) int64 {
+	s.t.Helper()
+	stats, err := os.ReadFile(s.mountPoint + "/.osd/stats")
+	s.ok(err)
+	n, err := strconv.ParseInt(string(regexp.MustCompile(`(?m)^osdfs_` + name + ` (.*)$`).FindSubmatch(stats)[1]), 10, 64)
+	s.ok(err)
+	return n
+}
+
+func (s *sandbox) awaitPlacement() {
+	s.t.Helper()
+	s.await("placement", func() bool { return s.counter("unplaced_tables") == 0 })
+}
