@@ -121,8 +121,12 @@ func (f *filesystem) reason(n node, in *fuse.InHeader) ([]byte, error) {
 		return nil, nil
 	}
 	if n.session != nil && n.session.named { // a reason can quote the table
-		if table, err := f.device.Stat(n.session.table); err != nil || !mayRead(in, &table) {
-			return []byte(errDenied.Error()), nil
+		table, err := f.device.Stat(n.session.table)
+		if err != nil {
+			return nil, err
+		}
+		if !mayRead(in, &table) {
+			reason = errDenied.Error()
 		}
 	}
 	return []byte(reason), nil

@@ -95,12 +95,15 @@ func randomColumn(rng *rand.Rand, delimiter, quote string) func() string {
 }
 
 func textKind(rng *rand.Rand) kind {
-	delimiterName := pick(rng, "comma", "semicolon", "tab", "pipe")
-	delimiter := map[string]string{"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}[delimiterName]
-	quoteName, found := pick(rng, "double", "single", "none"), rng.IntN(2) == 0
+	delimiterName, quoteName := pick(rng, "comma", "semicolon", "tab", "pipe"), pick(rng, "double", "single", "none")
+	found, width := rng.IntN(2) == 0, 1+rng.IntN(6)
 	if found {
 		quoteName = "double"
 	}
+	if found && width == 1 {
+		delimiterName = "comma" // one column shows no delimiter, and its long rows would need it
+	}
+	delimiter := map[string]string{"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}[delimiterName]
 	quote := map[string]string{"double": `"`, "single": "'"}[quoteName]
 	ending, encoding := pick(rng, "\n", "\n", "\r\n", "\r"), pick(rng, "utf-8", "utf-8", "utf-8", "utf-16le", "utf-16be")
 	encode := func(s string) (data []byte) {
@@ -112,7 +115,7 @@ func textKind(rng *rand.Rand) kind {
 		}
 		return data
 	}
-	columns, names := make([]func() string, 1+rng.IntN(6)), []string{}
+	columns, names := make([]func() string, width), []string{}
 	for i := range columns {
 		columns[i], names = randomColumn(rng, delimiter, quote), append(names, fmt.Sprint("c", i))
 	}

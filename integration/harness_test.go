@@ -163,10 +163,10 @@ func (s *sandbox) unmount() {
 	s.ended()
 }
 
-func (s *sandbox) remount(options ...string) {
+func (s *sandbox) remount() {
 	s.t.Helper()
 	s.unmount()
-	s.mount(options...)
+	s.mount()
 }
 
 // free ends whatever daemon has the store, by its process ID, and clears its mount.

@@ -118,7 +118,7 @@ func (o *Opening) findDialect(sample []byte) *Misfit {
 	options := &o.options
 	options.fill(quoteOption, func() string { return "double" })
 	options.fill(newlineOption, func() string {
-		if text.UsesBareCR(sample, options.dialect().Quote) {
+		if options.dialect().UsesBareCR(sample) {
 			return "cr"
 		}
 		return "lf"

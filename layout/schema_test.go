@@ -86,7 +86,7 @@ func TestSelect(t *testing.T) {
 	s := mustParse(t, `csv id,Name," name ",all,"10","a,b/c","5%",City`)
 	for fields, want := range map[string]Selection{
 		"all": nil, "11111111": nil, "101": {0, 2}, "10": {0}, "%310": {4}, "%61ll": {3},
-		"City,id": {7, 0}, " city ": {7}, "Name": {1}, "a%2Cb%2fc,5%": {5, 6},
+		"City,id": {7, 0}, "%20city": {7}, "Name": {1}, "a%2Cb%2fc,5%": {5, 6},
 	} {
 		if got, err := s.Select(fields); err != nil || !slices.Equal(got, want) {
 			t.Errorf("%q: got %v, %v; want %v", fields, got, err, want)

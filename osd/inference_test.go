@@ -71,6 +71,8 @@ func TestFoundDialectsAndTheirSessions(t *testing.T) {
 		{"a,b\n1,2\n3,4", "auto", "a b", 2, "b,a", "b,a\n2,1\n4,3"},
 		{"a\tb\r\n1,5\t2\r\n", "auto", "a b", 1, "a", "a\r\n1,5\r\n"},
 		{"a,b\r1,2\r", "auto", "a b", 1, "b", "b\r2\r"},
+		{"a,b\r5\" x,\"two\nlines\"\r1,2\r", "auto", "a b", 2, "a", "a\r5\" x\r1\r"},
+		{"a,b\n\"x\ry\rz\rw\",1\n", "auto", "a b", 1, "b", "b\n1\n"},
 		{"1;2,5\n3;4,5\n", "auto", "f1 f2", 2, "01", "2,5\n4,5\n"},
 		{"1|x|\n2|y|\n", "auto", "f1 f2", 2, "f2", "x\ny\n"},
 		{"a,b,\n1,2,\n", "auto", "a b", 1, "b", "b\n2\n"},

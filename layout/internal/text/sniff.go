@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"strings"
 
 	"github.com/osdfs/osdfs/layout/internal/value"
 )
@@ -36,20 +37,22 @@ func FirstControl(sample []byte, delimiter byte) int {
 	return -1
 }
 
-// UsesBareCR says whether sample's lines end in a carriage return alone.
-func UsesBareCR(sample []byte, quote byte) bool {
-	quoted, returns := false, 0
-	for _, c := range sample {
-		switch {
-		case c == quote && quote != 0:
-			quoted = !quoted
-		case c == '\n' && (!quoted || returns == 0):
-			return false
-		case c == '\r' && !quoted:
-			returns++
+// UsesBareCR says whether most of sample's lines end in a carriage return alone.
+// The delimiter may be unknown as yet, so a quote opens after any likely one.
+func (d Dialect) UsesBareCR(sample []byte) bool {
+	before, balance := likelyDelimiters+"\r\n"+string(rune(d.Delimiter)), 0
+	for at := 0; at < len(sample); at++ {
+		switch c := sample[at]; {
+		case c == d.Quote && c != 0 && (at == 0 || strings.IndexByte(before, sample[at-1]) >= 0):
+			at, _ = d.skipQuoted(sample, at)
+			at--
+		case c == '\n':
+			balance--
+		case c == '\r' && !bytes.HasPrefix(sample[at+1:], []byte{'\n'}):
+			balance++
 		}
 	}
-	return returns > 0
+	return balance > 0
 }
 
 // Announced returns the delimiter named by a spreadsheet's "sep=" first line.

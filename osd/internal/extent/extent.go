@@ -66,7 +66,8 @@ func (p *Pool) grow(e *Extent, data []byte, expected int) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if size := len(e.data) + len(data); size > cap(e.data) || e.data == nil {
-		larger := append(buffer.Get(max(size, expected, min(4*len(e.data), MaxRaw)))[:0], e.data...)
+		larger := buffer.Get(max(size, expected, min(4*len(e.data), MaxRaw)))[:len(e.data)]
+		copy(larger, e.data)
 		p.buffered += int64(cap(larger) - cap(e.data))
 		buffer.Put(e.data)
 		e.data = larger
@@ -93,7 +94,8 @@ func (p *Pool) unbuffer(e *Extent) {
 // Store makes an extent that is in no Map yet, and so is held until Release.
 // With a descriptor it is a row group that spells so many bytes.
 func (p *Pool) Store(data, descriptor []byte, spelled int64) (*Extent, error) {
-	copied := append(buffer.Get(len(data))[:0], data...)
+	copied := buffer.Get(len(data))
+	copy(copied, data)
 	p.mu.Lock()
 	e := p.newExtent()
 	e.spelled, e.held, e.sealed, e.parts[meta.Descriptor] = spelled, true, true, descriptor

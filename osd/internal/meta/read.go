@@ -149,18 +149,6 @@ func (db *DB) Attributes(object int64, namedPage uint32) (attributes []Attribute
 	return attributes, err
 }
 
-func (db *DB) sealed(what, text string, arguments ...any) ([]byte, error) {
-	var stored []byte
-	if err := db.query(text, func(rows *sql.Rows) error { return rows.Scan(&stored) }, arguments...); err != nil {
-		return nil, err
-	}
-	value, ok := unseal(stored)
-	if !ok {
-		return nil, fmt.Errorf("%w in %s", ErrDamaged, what)
-	}
-	return value, nil
-}
-
 // Value returns the value of an attribute that exists.
 func (db *DB) Value(object int64, page, number uint32) ([]byte, error) {
 	var value []byte
@@ -171,7 +159,13 @@ func (db *DB) Value(object int64, page, number uint32) ([]byte, error) {
 
 // Part returns a part that an extent has.
 func (db *DB) Part(extent int64, part Part) ([]byte, error) {
-	return db.sealed(partTables[part], `SELECT value FROM `+partTables[part]+` WHERE extent = ?`, extent)
+	var stored []byte
+	err := db.query(`SELECT value FROM `+partTables[part]+` WHERE extent = ?`, func(rows *sql.Rows) error { return rows.Scan(&stored) }, extent)
+	value, ok := unseal(stored)
+	if err == nil && !ok {
+		err = fmt.Errorf("%w: the %s of extent %d", ErrDamaged, partTables[part], extent)
+	}
+	return value, err
 }
 
 // Spans calls visit for each of an object's spans, in order, with its extent.

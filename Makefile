@@ -1,0 +1,53 @@
+# make demo [TABLE=your.csv]   show the main job on a temporary store
+# make test                    run all tests; OSDFS_TEST_DATA=DIR adds real tables
+# make lint                    golangci-lint and go vet
+# make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
+# make test-long               more histories, and the fuzzers
+
+MODULES := . integration tools
+LINT_VERSION := v2.15.0
+LINTER := bin/golangci-lint-$(LINT_VERSION)
+
+export CGO_ENABLED := 1
+# A file name reaches the script as it was typed: neither make nor a shell expands it.
+export DEMO_TABLE := $(value TABLE)
+unexport TABLE
+
+.PHONY: build setup demo test test-long lint bench clean
+
+build: setup
+	go build -o bin/osdfs ./cmd/osdfs
+
+setup:
+	@tools/setup.sh
+
+demo: build
+	@tools/demo.sh "$$DEMO_TABLE"
+
+test: build
+	@test -n "$$OSDFS_TEST_DATA" || echo "OSDFS_TEST_DATA is not set: the tests on real tables will be skipped."
+	@test -r /dev/fuse || echo "/dev/fuse cannot be opened: the tests on mounts will be skipped, or in CI fail."
+	@test "$$(id -u)" = 0 || echo "Not root: the tests of loop devices and of other users will be skipped, or in CI fail."
+	go test ./...
+	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd
+	cd integration && go test -count 1 -parallel 4 .
+
+test-long: build
+	go test -race ./...
+	cd integration && go test -count 1 -parallel 4 -timeout 1h -run FirstLaw -seeds 1000 .
+	go test -run '^$$' -fuzz FuzzParse -fuzztime 1m ./layout
+	go test -run '^$$' -fuzz FuzzGroups -fuzztime 1m ./layout
+	go test -run '^$$' -fuzz FuzzDecode -fuzztime 1m ./layout/internal/column
+
+lint: setup $(LINTER)
+	for module in $(MODULES); do (cd $$module && go vet ./... && "$(CURDIR)/$(LINTER)" run ./...) || exit; done
+
+$(LINTER):
+	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/golangci-lint $@
+
+bench: build
+	cd tools && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" $(BENCH)
+
+clean:
+	rm -rf bin

@@ -1,0 +1,40 @@
+package integration
+
+import (
+	"os"
+	"strings"
+	"testing"
+)
+
+func TestTheREADMETranscriptWorksAsPrinted(t *testing.T) {
+	s := newSandbox(t)
+	s.store, s.mountPoint = s.path("store"), s.path("mnt")
+	readme, err := os.ReadFile("../README.md")
+	s.ok(err)
+	_, transcript, _ := strings.Cut(string(readme), "```console\n")
+	transcript, _, _ = strings.Cut(transcript, "```")
+	var script, want string
+	for line := range strings.Lines(transcript) {
+		if command, ok := strings.CutPrefix(line, "$ "); ok {
+			script += command
+		} else {
+			want += line
+		}
+	}
+	if got := s.sh(script); got != want || want == "" {
+		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+	}
+}
+
+func TestTheDemonstrationRunsAndCleansUp(t *testing.T) {
+	demo, err := os.Getwd()
+	s := newSandbox(t)
+	s.ok(err)
+	s.sh(`
+		table='my $(table) @1.csv'; mkdir tmp
+		{ echo 'id,"a,b/c",word,all'; seq -f '%.0f,1,text,2' 50000; } > "$table"
+		shown=$(TMPDIR=$PWD/tmp "$1/../tools/demo.sh" "$table")
+		has "$shown" '"a,b/c",all'; has "$shown" 'it saved'; is "$(ls tmp)" ''
+		printf 'a,"b\n1,2\n' > bad.csv
+		TMPDIR=$PWD/tmp fails 'line 1, column 2' "$1/../tools/demo.sh" bad.csv; is "$(ls tmp)" ''`, demo)
+}

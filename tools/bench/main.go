@@ -1,0 +1,87 @@
+// Command bench measures osdfs on tables, beside its peers on the host's
+// filesystem. It needs root, to drop the kernel's caches. It exits with 1 if a
+// "must" is missed or an answer is wrong.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+	"text/tabwriter"
+)
+
+// memoryBound is the default cache and the 384 MiB that the daemon may use beyond it.
+const memoryBound = (256 + 384) << 20
+
+func main() {
+	b := &bench{}
+	flag.StringVar(&b.program, "osdfs", "osdfs", "the program to measure")
+	flag.StringVar(&b.directory, "dir", filepath.Join(os.TempDir(), "osdfs-bench"), "where the tables are kept between runs, and the store is made")
+	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
+	flag.Int64Var(&b.scale, "scale", 1, "multiplies the rows of both tables")
+	flag.Parse()
+	log.SetFlags(0)
+	if os.Geteuid() != 0 || b.rounds < 1 {
+		log.Fatal("bench needs at least one round, and root to drop the kernel's caches: run sudo make bench")
+	}
+	signal.Ignore(syscall.SIGPIPE)
+	results, err := b.run()
+	if err = errors.Join(err, b.cleanUp()); err != nil {
+		log.Fatal(err)
+	}
+	if !b.report(results) {
+		os.Exit(1)
+	}
+}
+
+// result is one row of the report.
+type result struct {
+	work, ours, peer, theirs string
+	// ratio is to be at least must and goal, or at most if it is a cost.
+	ratio, must, goal float64
+	unit              string
+	isCost            bool
+}
+
+func (r result) reaches(target float64) bool {
+	if r.isCost {
+		return r.ratio <= target
+	}
+	return r.ratio >= target
+}
+
+func (b *bench) report(results []result) (allMet bool) {
+	allMet = true
+	fmt.Printf("\n%s; scale %d; medians of %d rounds, (least-most)\n\n", machine(), b.scale, b.rounds)
+	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(w, "WORK\tOURS\tPEER\tTHEIRS\tRATIO\tMUST\tGOAL")
+	verdicts := map[bool]string{true: "met", false: "MISSED"}
+	for _, r := range results {
+		allMet = allMet && r.reaches(r.must)
+		goal := ""
+		if r.goal > 0 {
+			goal = fmt.Sprintf("%gx %s", r.goal, strings.ToLower(verdicts[r.reaches(r.goal)]))
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%.3fx %s\t%gx %s\t%s\n", r.work, r.ours, r.peer, r.theirs, r.ratio, r.unit, r.must, verdicts[r.reaches(r.must)], goal)
+	}
+	if err := w.Flush(); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println("\n" + strings.Join(b.notes, "\n"))
+	return allMet
+}
+
+func machine() string {
+	cpus, _ := os.ReadFile("/proc/cpuinfo")
+	_, model, _ := strings.Cut(string(cpus), "model name\t: ")
+	model, _, _ = strings.Cut(model, "\n")
+	kernel, _ := os.ReadFile("/proc/sys/kernel/osrelease")
+	return fmt.Sprintf("%d cores of %s, Linux %s", runtime.NumCPU(), model, strings.TrimSpace(string(kernel)))
+}

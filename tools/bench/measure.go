@@ -1,0 +1,103 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"time"
+
+	"github.com/osdfs/osdfs/tools/internal/generate"
+)
+
+// side is one contestant: a command, and what is done before it is timed.
+type side struct {
+	prepare func() error
+	command []string
+}
+
+// first reads a file for the first time. The time includes looking it up and stat.
+func (b *bench) first(path string) side { return side{b.chill, []string{"cat", path}} }
+
+// cached runs a command whose input is in memory.
+func cached(input string, command ...string) side {
+	return side{func() error { return execute("cat", input, input) }, append(command, input)}
+}
+
+type times []time.Duration
+
+func (t times) median() time.Duration { return slices.Sorted(slices.Values(t))[len(t)/2] }
+
+func (t times) String() string {
+	return fmt.Sprintf("%d ms (%d-%d)", t.median().Milliseconds(), slices.Min(t).Milliseconds(), slices.Max(t).Milliseconds())
+}
+
+// race times two sides in turn, and completes a result with them.
+func (b *bench) race(r result, ours, theirs side) (result, error) {
+	var measured [2]times
+	for range b.rounds {
+		for i, s := range []side{ours, theirs} {
+			if err := s.prepare(); err != nil {
+				return r, err
+			}
+			start := time.Now()
+			if err := execute(s.command[0], s.command[1:]...); err != nil {
+				return r, err
+			}
+			measured[i] = append(measured[i], time.Since(start))
+		}
+	}
+	r.ours, r.theirs = measured[0].String(), measured[1].String()
+	r.ratio, r.unit = measured[1].median().Seconds()/measured[0].median().Seconds(), "faster"
+	if r.isCost {
+		r.ratio, r.unit = 1/r.ratio, "the time"
+	}
+	return r, nil
+}
+
+// answer writes bytes that another answer should equal.
+type answer func(w io.Writer) error
+
+func outputOf(command ...string) answer {
+	return func(w io.Writer) error {
+		cmd := exec.Command(command[0], command[1:]...)
+		cmd.Stdout, cmd.Stderr = w, os.Stderr
+		return cmd.Run()
+	}
+}
+
+// fieldsOfR is the reference projection of R's first k fields.
+func fieldsOfR(path string, k int) answer {
+	return func(w io.Writer) error {
+		f, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		in, out := bufio.NewReaderSize(f, 1<<20), bufio.NewWriterSize(w, 1<<20)
+		for record := make([]byte, generate.RFields*generate.RFieldBytes); err == nil; {
+			if _, err = io.ReadFull(in, record); err == nil {
+				_, err = out.Write(record[:k*generate.RFieldBytes])
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			err = out.Flush()
+		}
+		return errors.Join(err, f.Close())
+	}
+}
+
+func agree(what string, ours, theirs answer) error {
+	a, b := sha256.New(), sha256.New()
+	if err := errors.Join(ours(a), theirs(b)); err != nil {
+		return fmt.Errorf("%s: %w", what, err)
+	}
+	if !bytes.Equal(a.Sum(nil), b.Sum(nil)) {
+		return fmt.Errorf("%s: the answers differ", what)
+	}
+	return nil
+}

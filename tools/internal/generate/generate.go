@@ -1,0 +1,50 @@
+// Package generate makes the tables of the benchmarks. Each is the same every time.
+package generate
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+
+	"github.com/pingcap/go-tpc/tpch/dbgen"
+)
+
+// The relation R of the database-aware OSD paper, at scale 1.
+const (
+	RRecords    = 8_000_000
+	RFields     = 15
+	RFieldBytes = 8
+)
+
+// R writes the relation R, as seeded random bytes.
+func R(w io.Writer, scale int64) error {
+	_, err := io.CopyN(w, rand.NewChaCha8([32]byte{'R'}), scale*RRecords*RFields*RFieldBytes)
+	return err
+}
+
+// Lineitem writes TPC-H's lineitem.tbl.
+func Lineitem(w io.Writer, scale int64) error {
+	// The generator reports its progress on standard output, which is the report's.
+	stdout := os.Stdout
+	os.Stdout = os.Stderr
+	defer func() { os.Stdout = stdout }()
+	dbgen.InitDbGen(scale)
+	loader := lineLoader{bufio.NewWriterSize(w, 1<<20)}
+	if err := dbgen.DbGen(map[dbgen.Table]dbgen.Loader{dbgen.TLine: loader}, []dbgen.Table{dbgen.TLine}); err != nil {
+		return err
+	}
+	return loader.Flush()
+}
+
+type lineLoader struct{ *bufio.Writer }
+
+func (l lineLoader) Load(item any) (err error) {
+	for _, x := range item.(*dbgen.Order).Lines {
+		_, err = fmt.Fprintf(l, "%d|%d|%d|%d|%d|%s|%s|%s|%c|%c|%s|%s|%s|%s|%s|%s|\n",
+			x.OKey, x.PartKey, x.SuppKey, x.LCnt, x.Quantity, dbgen.FmtMoney(x.EPrice), dbgen.FmtMoney(x.Discount), dbgen.FmtMoney(x.Tax),
+			x.RFlag, x.LStatus, x.SDate, x.CDate, x.RDate, x.ShipInstruct, x.ShipMode, x.Comment)
+	}
+	return err // a bufio.Writer keeps its first error
+}

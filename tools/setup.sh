@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Installs the Debian or Ubuntu packages that building, the demonstration and the
+# tests need and that are missing; or else prints the command that does.
+set -euo pipefail
+PATH=$PATH:/usr/sbin:/sbin
+
+missing=()
+# command:package
+for need in gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils tar:tar findmnt:util-linux losetup:mount; do
+  command -v "${need%%:*}" > /dev/null || missing+=("${need#*:}")
+done
+# SQLite is C, and gcc can be there without the C library's headers.
+if ! command -v gcc > /dev/null || ! gcc -E - <<< '#include <stdlib.h>' > /dev/null 2>&1; then
+  missing+=(libc6-dev)
+fi
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+install="apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends ${missing[*]}"
+if ! command -v apt-get > /dev/null; then
+  echo "Install what these Debian packages provide, and try again: ${missing[*]}" >&2
+  exit 1
+fi
+if [ "$(id -u)" = 0 ]; then
+  echo "Installing ${missing[*]}" >&2
+  sh -c "$install" && exit 0
+elif command -v sudo > /dev/null && { [ -t 0 ] || sudo -n true 2> /dev/null; }; then
+  echo "Installing ${missing[*]} with sudo" >&2
+  sudo sh -c "$install" && exit 0
+fi
+echo "Some packages are missing. Run this, and try again:" >&2
+echo "  sudo sh -c 'apt-get update && apt-get install -y ${missing[*]}'" >&2
+exit 1
