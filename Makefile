@@ -22,7 +22,7 @@ setup:
 	@tools/setup.sh
 
 demo: build
-	@tools/demo.sh "$$DEMO_TABLE"
+	@PATH="$(CURDIR)/bin:$$PATH" tools/demo.sh "$$DEMO_TABLE"
 
 test: build
 	@test -n "$$OSDFS_TEST_DATA" || echo "OSDFS_TEST_DATA is not set: the tests on real tables will be skipped."

@@ -173,7 +173,7 @@ func TestAWrittenTableIsPlacedAgain(t *testing.T) {
 	s.sh(same)
 	s.awaitPlacement()
 	s.remount()
-	s.sh(same)
+	s.sh(same + `; sync .`) // what a session still held is freed by the next commit
 	if used := s.counter("device_used_bytes"); used > 100_000 {
 		t.Errorf("5 MB of regular text take %d bytes", used)
 	}

@@ -1,8 +1,7 @@
 #!/usr/bin/env bash
-# Shows the main job on a temporary store: tools/demo.sh [TABLE.csv]
+# Shows the main job on a temporary store, with the osdfs on the PATH: tools/demo.sh [TABLE.csv]
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
-PATH=$project/bin:$PATH
 source=${1:-}
 if [ -n "$source" ] && { [ ! -f "$source" ] || [ ! -r "$source" ]; }; then
   printf 'Cannot read %q: give a file, as in make demo TABLE=your.csv\n' "$source" >&2
