@@ -18,25 +18,25 @@ const (
 	maxPrograms    = 1024
 )
 
-// cacheFlags decides whether a session is read through the kernel's cache. The
-// caller has s.mu.
+// cacheFlags decides whether a session is read through the kernel's cache.
 //
 // The cache turns small reads into large requests and serves a second reading,
 // but filling it costs as much as producing binary fields does. So the first
 // reading of a large binary session goes past it, unless the program has been
 // seen to read in small pieces. Only a read that goes past it shows its size.
 func (f *filesystem) cacheFlags(in *fuse.InHeader, s *sessionFile, session osd.Session, opened *file) uint32 {
-	previous := s.opened
-	s.opened = session.Version()
+	first := s.firstOpened.CompareAndSwap(0, session.Version())
 	// Before Linux 6.6 a file that bypasses the cache could not be mapped shared.
 	mappable := f.server.KernelSettings().Flags64()&fuse.CAP_DIRECT_IO_ALLOW_MMAP != 0
-	if previous == 0 && mappable && !session.IsText() && session.Size() >= bypassBytes {
+	if first && mappable && !session.IsText() && session.Size() >= bypassBytes {
 		if program, err := os.Readlink(fmt.Sprintf("/proc/%d/exe", in.Pid)); err == nil && !f.smallReaders.has(program) {
 			opened.program = program
 			return fuse.FOPEN_DIRECT_IO
 		}
 	}
-	if previous == s.opened {
+	// A write between a lookup and its open moves the node on to a later version,
+	// while the kernel may still have pages of the first.
+	if s.firstOpened.Load() == session.Version() {
 		return fuse.FOPEN_KEEP_CACHE
 	}
 	return 0

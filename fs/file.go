@@ -55,7 +55,10 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 	case n.session != nil && writes:
 		err = f.checkConvertible(n.session)
 	case n.session != nil:
-		out.OpenFlags, err = f.openSession(in, n.session, opened)
+		var session osd.Session
+		if session, err = f.openSession(in, n.session, opened); err == nil {
+			out.OpenFlags = f.cacheFlags(in, n.session, session, opened)
+		}
 	default:
 		if err = f.openObject(n.id, opened); !n.wasSession {
 			out.OpenFlags = fuse.FOPEN_KEEP_CACHE

@@ -42,12 +42,12 @@ type sessionFile struct {
 	// version and size are as last seen. A lookup reads them without waiting.
 	version atomic.Uint64
 	size    atomic.Int64
+	// firstOpened is the version of the first open, if there has been one.
+	firstOpened atomic.Uint64
 
 	mu      sync.Mutex
 	session osd.Session
 	holders int
-	// opened is the version last opened: the kernel may have pages of it.
-	opened uint64
 }
 
 // findSession returns the session that has a name, with its attributes but for
@@ -130,6 +130,12 @@ func (s *sessionFile) drop() (err error) {
 	return err
 }
 
+func (s *sessionFile) release() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.drop()
+}
+
 // lease returns the session's size and its table's attributes, and keeps to them
 // for a while.
 func (s *sessionFile) lease(device Sessions) (int64, osd.Stat, error) {
@@ -139,11 +145,7 @@ func (s *sessionFile) lease(device Sessions) (int64, osd.Stat, error) {
 		if err := s.hold(device); err != nil {
 			return 0, osd.Stat{}, err
 		}
-		time.AfterFunc(leaseTime, func() {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			_ = s.drop() // fails only if it were closed twice
-		})
+		time.AfterFunc(leaseTime, func() { _ = s.release() }) // only a second Close fails
 	}
 	return s.session.Size(), s.session.Table(), nil
 }
@@ -172,27 +174,23 @@ func (f *filesystem) statSession(s *sessionFile) (osd.Stat, error) {
 	return stat, nil
 }
 
-// openSession makes an open file read a session, and returns the open flags.
-func (f *filesystem) openSession(in *fuse.InHeader, s *sessionFile, opened *file) (uint32, error) {
+// openSession makes an open file read a session.
+func (f *filesystem) openSession(in *fuse.InHeader, s *sessionFile, opened *file) (osd.Session, error) {
 	if s.named { // the kernel has checked the session's own permissions
 		if table, err := f.device.Stat(s.table); err != nil || !mayRead(in, &table) {
-			return 0, cmp.Or(err, errDenied)
+			return nil, cmp.Or(err, errDenied)
 		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.hold(f.device); err != nil {
-		return 0, err
+		return nil, err
 	}
 	session, err := s.session.Clone()
 	if err != nil {
-		return 0, errors.Join(err, s.drop())
+		return nil, errors.Join(err, s.drop())
 	}
 	opened.reader = session
-	opened.closes = append(opened.closes, session.Close, func() error {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		return s.drop()
-	})
-	return f.cacheFlags(in, s, session, opened), nil
+	opened.closes = append(opened.closes, session.Close, s.release)
+	return session, nil
 }

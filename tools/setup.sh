@@ -4,6 +4,12 @@
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
+# From 1.21 on, Go fetches the toolchain that go.mod asks for.
+if ! [[ $(cd / && go version 2> /dev/null) =~ go1\.([0-9]+) ]] || [ "${BASH_REMATCH[1]}" -lt 21 ]; then
+  echo "osdfs needs Go 1.26, or Go 1.21 or later to fetch it: see https://go.dev/doc/install" >&2
+  exit 1
+fi
+
 missing=()
 # command:package
 for need in gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils tar:tar findmnt:util-linux losetup:mount; do

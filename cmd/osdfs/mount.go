@@ -30,7 +30,7 @@ func mountCommand() *cobra.Command {
 		Long: `Mount a store, and return once it can be used. Warnings go to STORE/log.
 
 Options, between commas:
-  ro            change nothing in the store
+  ro            read-only
   allow_other   let other users in, as the files' permissions allow
   cache=SIZE    bound the daemon's cache (default 256M)
   noexec, nosuid, nodev, and for root suid, dev: as for mount(8)`,

@@ -123,6 +123,7 @@ func FuzzDecodeStaysInBounds(f *testing.F) {
 	f.Add([]byte{typedBlock, 0, 0, 2, 3, 0, 1, 2, 3}, 8)
 	f.Add([]byte{dictionaryBlock, 1, 0, 2, 1, 1, 'a', 0, 0}, 100)
 	f.Add([]byte{plainBlock, 0, 2, 3, 3, 'a', 'b', 'c'}, 3)
+	f.Add([]byte{typedBlock, 48, 0, 0}, 8)
 	f.Fuzz(func(_ *testing.T, block []byte, n int) {
 		d, cells := new(Decoder), make([]text.Cell, 1+uint(n)%MaxCells)
 		if d.Decode(cells, block) {

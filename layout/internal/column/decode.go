@@ -157,9 +157,9 @@ func (d *Decoder) uniform(r *Reader, cells []text.Cell, notation notation, form 
 // spell writes values out; forms has one for each, or one for all.
 func (d *Decoder) spell(r *Reader, cells []text.Cell, notation notation, values, forms []int64) {
 	for _, form := range forms {
-		r.failed = r.failed || form < 1 || form > maxDigits || notation >= notations
+		r.failed = r.failed || form < 1 || form > maxDigits
 	}
-	if r.failed {
+	if r.failed = r.failed || notation >= notations; r.failed {
 		return
 	}
 	start, size := len(d.spelled), len(values)*maxSpelling+Slack
