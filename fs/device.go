@@ -1,6 +1,10 @@
 package fs
 
-import "github.com/osdfs/osdfs/osd"
+import (
+	"context"
+
+	"github.com/osdfs/osdfs/osd"
+)
 
 // Device is what a mount needs of an object storage device. An *osd.Store is
 // one, and documents each method.
@@ -35,7 +39,7 @@ type Objects interface {
 // Attributes holds attribute pages.
 type Attributes interface {
 	GetAttributes(id osd.ID, wanted ...osd.AttributeID) ([][]byte, error)
-	SetAttributes(id osd.ID, attributes ...osd.Attribute) error
+	SetAttributesContext(ctx context.Context, id osd.ID, attributes ...osd.Attribute) error
 	ListAttributes(id osd.ID) ([]osd.StoredAttribute, error)
 	Named(id osd.ID, name string) ([]byte, error)
 	SetNamed(id osd.ID, name string, value []byte) error

@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"sync"
@@ -17,6 +18,7 @@ var (
 	errReserved        = fmt.Errorf("%w: .osd belongs to the filesystem", osd.ErrNotPermitted)
 	errDenied          = errors.New("permission denied: a session needs the right to read its table")
 	errStale           = errors.New("the session has become an ordinary file: open it again")
+	errLostField       = errors.New("the session no longer suits its table; set user.osd.fields again")
 	errValueTooLong    = errors.New("longer than the 64 KiB of one attribute: osdfs info shows it")
 )
 
@@ -42,11 +44,12 @@ var errnos = []struct {
 	{osd.ErrClosed, unix.ENOTCONN},
 	{osd.ErrNoSpace, unix.ENOSPC},
 	{unix.ENOSPC, unix.ENOSPC},
-	{unix.EDQUOT, unix.ENOSPC},
+	{context.Canceled, unix.EINTR},
 	{layout.ErrSchema, unix.EINVAL},
 	{layout.ErrMisfit, unix.EINVAL},
 	{layout.ErrSelection, unix.EINVAL},
 	{errDenied, unix.EACCES},
+	{errLostField, unix.EBADMSG},
 	{errStale, unix.ESTALE},
 	{errValueTooLong, unix.E2BIG},
 }

@@ -10,8 +10,9 @@
 // ordinary files for long: every change to them passes through it. It caches no
 // name or attribute of a virtual file.
 //
-// Requests are not cancelled. Any signal to the caller would do so, even one
-// that it handles, and a half-done command is worse than a late one.
+// The kernel interrupts a request on any signal to the caller, even one that it
+// handles. So only setting a schema is ever given up, and only for a caller that
+// is dying.
 package fs
 
 import (

@@ -2,10 +2,7 @@ package fs
 
 import (
 	"fmt"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -82,29 +79,4 @@ func (f *filesystem) sessionNames(table osd.ID) ([]byte, error) {
 		lines = append(lines, names[0]+session.Name+sessionSuffix+"\n"...)
 	}
 	return lines, err
-}
-
-// mayRead is the kernel's check of the permission bits, for a file that the
-// request does not name.
-func mayRead(caller *fuse.InHeader, stat *osd.Stat) bool {
-	owner, group, others := stat.Mode&0o400 != 0, stat.Mode&0o040 != 0, stat.Mode&0o004 != 0
-	switch {
-	case caller.Uid == 0:
-		return true
-	case caller.Uid == stat.UID:
-		return owner
-	case group == others || caller.Gid == stat.GID:
-		return group
-	}
-	// A request carries only the first of the caller's groups.
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", caller.Pid))
-	if err != nil {
-		return false
-	}
-	_, groups, _ := strings.Cut(string(status), "\nGroups:")
-	groups, _, _ = strings.Cut(groups, "\n")
-	if slices.Contains(strings.Fields(groups), strconv.FormatUint(uint64(stat.GID), 10)) {
-		return group
-	}
-	return others
 }

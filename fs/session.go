@@ -107,8 +107,11 @@ func (f *filesystem) enterSession(s *sessionFile, stat osd.Stat, out *fuse.Entry
 func (s *sessionFile) hold(device Sessions) error {
 	if s.holders == 0 {
 		session, err := device.OpenSession(s.target, s.fields)
-		if errors.Is(err, layout.ErrSelection) && !s.named {
-			// The fields have changed since the lookup.
+		if errors.Is(err, layout.ErrSelection) {
+			// The table has lost a field since the session was set up, or looked up.
+			if s.named {
+				return fmt.Errorf("%w: %s", errLostField, err.Error())
+			}
 			return fmt.Errorf("%w: %s", osd.ErrNotFound, err.Error())
 		}
 		if err != nil {

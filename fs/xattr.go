@@ -56,20 +56,20 @@ func (f *filesystem) getXAttr(n node, in *fuse.InHeader, name string) ([]byte, e
 	return nil, osd.ErrNoAttribute
 }
 
-func (f *filesystem) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, value []byte) fuse.Status {
+func (f *filesystem) SetXAttr(interrupted <-chan struct{}, in *fuse.SetXAttrIn, name string, value []byte) fuse.Status {
 	if value == nil {
 		value = []byte{}
 	}
-	return f.changeXAttr(&in.InHeader, name, value, in.Flags)
+	return f.changeXAttr(interrupted, &in.InHeader, name, value, in.Flags)
 }
 
-func (f *filesystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
-	return f.changeXAttr(in, name, nil, unix.XATTR_REPLACE)
+func (f *filesystem) RemoveXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return f.changeXAttr(interrupted, in, name, nil, unix.XATTR_REPLACE)
 }
 
 // changeXAttr sets an attribute, or removes it if value is nil. The kernel holds
 // the inode's lock throughout, so the flags can be checked apart.
-func (f *filesystem) changeXAttr(in *fuse.InHeader, name string, value []byte, flags uint32) fuse.Status {
+func (f *filesystem) changeXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name string, value []byte, flags uint32) fuse.Status {
 	if isSystem(name) {
 		return fuse.ENOTSUP
 	}
@@ -83,7 +83,9 @@ func (f *filesystem) changeXAttr(in *fuse.InHeader, name string, value []byte, f
 	case n.session != nil && !n.session.named:
 		err = fmt.Errorf("%w: a session by name takes no attributes; touch TABLE.NAME.session opens one that does", osd.ErrNotPermitted)
 	case isOwn:
-		err = f.setOwn(n, in, own, value)
+		ctx, done := untilKilled(interrupted, in.Pid)
+		defer done()
+		err = f.setOwn(ctx, n, in, own, value)
 	default:
 		err = f.device.SetNamed(n.id, name, value)
 	}

@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"context"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -133,7 +134,7 @@ func (f *filesystem) reason(n node, in *fuse.InHeader) ([]byte, error) {
 }
 
 // setOwn sets a name under user.osd., or removes it if value is nil.
-func (f *filesystem) setOwn(n node, in *fuse.InHeader, name string, value []byte) error {
+func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name string, value []byte) error {
 	if index, of, ok := cutPart(name); ok && of == "schema" {
 		return f.stage(n.id, in.Uid, index, value)
 	}
@@ -152,7 +153,7 @@ func (f *filesystem) setOwn(n node, in *fuse.InHeader, name string, value []byte
 			value = value[:len(value)-1] // as echo and C programs leave them
 		}
 	}
-	err = f.device.SetAttributes(n.id, osd.Attribute{AttributeID: a.id, Value: value})
+	err = f.device.SetAttributesContext(ctx, n.id, osd.Attribute{AttributeID: a.id, Value: value})
 	if err == nil && a.id == osd.LengthAttribute {
 		// The kernel has no other way to know. This needs none of the locks that
 		// it holds for us, and the caller must not return to the old bytes.

@@ -24,7 +24,8 @@ func TestMountingInTheBackground(t *testing.T) {
 		refuses 'unknown mount option' --help osdfs mount "$STORE" "$MNT" -o fast
 		refuses 'no store is mounted' findmnt osdfs umount "$MNT"
 		refuses 'of a mounted store' copy osdfs info .
-		osdfs mount 2> /dev/null || is $? 2
+		is "$(osdfs mount 2> /dev/null || echo $?) $(osdfs mount "$STORE" "$MNT" -o fast 2> /dev/null || echo $?)" '2 2'
+		refuses 'too small' 4M osdfs format tiny --size 1K; test ! -e tiny
 
 		osdfs mount "$STORE" "$MNT" -o cache=8M; echo kept > "$MNT/f"
 		is "$(($(stat -f -c '%b * %S' "$MNT") >> 20))" 63
@@ -142,4 +143,30 @@ func TestAnOrdinaryUserAndNoFUSE(t *testing.T) {
 		user osdfs umount "$MNT"; user osdfs mount store "$MNT" -o ro
 		is "$(user cat "$MNT/p/t.session" "$MNT/p/t@a.session" | xargs)" 'b 2 a 1'
 		user osdfs umount "$MNT"; trap - EXIT`)
+}
+
+func TestAHostThatSomethingElseFillsOnlyDelaysCommits(t *testing.T) {
+	needRoot(t)
+	s := newSandbox(t)
+	s.store = s.path("host/store")
+	s.sh(`mkdir host; mount -t tmpfs -o size=40m none host`)
+	t.Cleanup(func() { _ = syscall.Unmount(s.path("host"), syscall.MNT_DETACH) })
+	s.sh(`
+		osdfs format "$STORE"; osdfs mount "$STORE" "$MNT"; echo old > "$MNT/f"; sync "$MNT/f"
+		fails 'No space left' dd if=/dev/zero of=host/filler bs=64K
+		touch "$MNT/g"; fails 'No space left' sync "$MNT/g"
+		fails 'No space left' dd if=/dev/zero of="$MNT/g" bs=1M count=50
+		rm "$MNT/f" host/filler; sync "$MNT"; echo new > "$MNT/g"
+		osdfs umount "$MNT"; osdfs mount "$STORE" "$MNT"
+		is "$(ls "$MNT") $(cat "$MNT/g")" 'g new'; osdfs umount "$MNT"`)
+	s.checkStructure()
+}
+
+func TestKillingTheCallerGivesUpASchema(t *testing.T) {
+	mounted(t).sh(`
+		seq -f '%.0f,a,b,c,d,e,f,g,h' 1000000 > "$LOCAL/part"; for i in {1..8}; do cat "$LOCAL/part"; done > t; before=$(cksum < t)
+		setfattr -n user.osd.schema -v auto t & caller=$!
+		until [ "$(get progress t 2> /dev/null || echo 0)" != 0 ]; do :; done
+		kill $caller; wait $caller || true
+		fails 'No such attribute' get schema t; is "$(cksum < t)" "$before"`)
 }

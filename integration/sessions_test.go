@@ -54,8 +54,10 @@ func TestBadInputIsExplained(t *testing.T) {
 
 		printf '3,"east\n4,west\n' >> t.csv
 		refused 'line 4, column 2: a quote opens here' 'Bad message' cat t.csv@id.session
-		rm t.csv.q.session
 		echo '",5,z' >> t.csv; holds t.csv@id.session 'id\n1\n2\n3\n'
+		put fields region t.csv.q.session; printf 'id,x\n1,2\n' > t.csv
+		refused 'no longer suits' 'Bad message' cat t.csv.q.session
+		rm t.csv.q.session
 
 		setfattr -x user.osd.schema t.csv
 		refused 'it has no schema' 'No such file' cat t.csv@id.session`)
@@ -116,7 +118,11 @@ func TestSessionsAreWholeWhileRowsPourIn(t *testing.T) {
 	mounted(t).sh(`
 		seq -f '%g,x' 2 > t; put schema auto t
 		for ((i = 3; i <= 4000; i++)); do echo $i,x; done >> t &
-		for i in {1..60}; do cat t@1.session > "$LOCAL/seen"; cmp "$LOCAL/seen" <(seq "$(tail -n 1 "$LOCAL/seen")"); done
+		for i in {1..60}; do
+			cat t@1.session > "$LOCAL/seen"; rows=$(wc -l < "$LOCAL/seen")
+			# The kernel splits a write that crosses a page, so a last line may be on its way.
+			cmp -n "$(wc -c < "$LOCAL/seen")" "$LOCAL/seen" <(seq $((rows + 1))); [ "$rows" -ge "${before:-2}" ]; before=$rows
+		done
 		wait; is "$(get rows t)" 4000`)
 }
 

@@ -86,7 +86,7 @@ func (f *Framing) splitBinary(data []byte, at int, cells []text.Cell) (int, *Mis
 			length = prefixBytes + int64(binary.LittleEndian.Uint32(data[at:]))
 		}
 		if int64(at)+length > limit {
-			return -1, &Misfit{1, i + 1, fmt.Sprintf("a field of %d bytes makes the record longer than 16 MiB", length)}
+			return -1, &Misfit{1, i + 1, fmt.Sprintf("a field of %d bytes makes the binary record longer than 16 MiB; if this file is text, start the schema with csv", length)}
 		}
 		if at+int(length) > len(data) {
 			return -1, nil

@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
@@ -34,6 +35,22 @@ func (s *Survey) isHeader() bool {
 
 func isYear(p *value.Profile) bool {
 	return !p.Traits.Any(value.NotPointNumber|value.Fraction|value.Exponent) && p.Positive >= 1900 && p.Positive <= 2100
+}
+
+// misplacedName finds a declared field that the header has somewhere else.
+// Fields are declared by position, so that name would give the wrong column.
+func (o *Opening) misplacedName() *Misfit {
+	positions := map[string]int{}
+	for i, cell := range o.cells {
+		positions[strings.ToLower(strings.TrimSpace(cell))] = i
+	}
+	for i, f := range o.declared.fields {
+		if at, ok := positions[strings.ToLower(strings.TrimSpace(f.name))]; ok && (i >= len(o.cells) || !sameName(f.name, o.cells[i])) {
+			reason := fmt.Sprintf("the header has %s here, but the schema has it as field %d: list the fields in the file's order", excerpt(f.name), i+1)
+			return &Misfit{o.Lines + 1, at + 1, reason}
+		}
+	}
+	return nil
 }
 
 // headerName turns a header's cell into a name that is UTF-8 and one line.

@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -78,7 +79,7 @@ type Column struct {
 	Name, Type string
 	// Stored is the bytes that the column's placed chunks take.
 	Stored int64
-	// Note says why the type is not the one that a user might expect.
+	// Note says why the column may not be what a user expects.
 	Note string
 }
 
@@ -102,6 +103,9 @@ func (s *Survey) Finish(sound bool) Table {
 			if column.Note = ambiguousDates; f.typ.base == dateType || f.typ.base == timestampType {
 				t.Misfit = &Misfit{o.Lines + 1, i + 1, ambiguousDates}
 			}
+		}
+		if t.Header && i >= len(o.cells) {
+			column.Note = "rows are longer than the header: check the delimiter, the quotes and skip="
 		}
 		t.Columns = append(t.Columns, column)
 	}
@@ -161,6 +165,9 @@ func (s *Survey) resolveFields(t *Table, options *options, encodingFound bool) [
 	declared := o.declared.form == csvForm
 	if reach := max(len(s.body.profiles), len(o.cells)); declared && len(given) > reach {
 		t.Misfit = &Misfit{o.Lines + 1, reach + 1, fmt.Sprintf("the schema has %d fields, but no line has more than %d", len(given), reach)}
+	}
+	if declared && t.Header {
+		t.Misfit = cmp.Or(o.misplacedName(), t.Misfit)
 	}
 	if declared || !t.Header {
 		width = max(width, len(given))

@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"context"
 	"encoding/binary"
 	"fmt"
 
@@ -62,6 +63,12 @@ type setList struct {
 // Setting SchemaAttribute, or lengths on RelationPage, returns once the object
 // is checked and placed. Its readers go on meanwhile, and its writers wait.
 func (s *Store) SetAttributes(id ID, attributes ...Attribute) error {
+	return s.SetAttributesContext(context.Background(), id, attributes...)
+}
+
+// SetAttributesContext is SetAttributes, but ending ctx gives up a placement that
+// is not finished, and leaves the object as it was.
+func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...Attribute) error {
 	for _, a := range attributes {
 		if a.AttributeID == FieldsAttribute && a.Value != nil {
 			if err := s.checkFields(id, string(a.Value)); err != nil {
@@ -83,7 +90,7 @@ func (s *Store) SetAttributes(id ID, attributes ...Attribute) error {
 		return nil
 	})
 	if err == nil && (list.schema != nil || list.relation != nil) {
-		err = s.changeSchema(id, list.nextSchema)
+		err = s.changeSchema(ctx, id, list.nextSchema)
 	}
 	if err == nil && list.length != nil {
 		_, err = s.SetStat(id, StatChange{Size: list.length})

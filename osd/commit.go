@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -41,16 +42,16 @@ func (s *Store) touch(o *object) {
 
 // change runs a command that changes something, under the lock. If commits have
 // fallen behind, it first waits for one.
-func (s *Store) change(command func() error) error {
+func (s *Store) change(command func() error) (err error) {
 	s.mu.Lock()
 	if s.refusal == nil && (s.pending.bytes > maxPendingBytes || s.pool.Overfull()) {
 		s.mu.Unlock()
-		_ = s.Flush() // a failure becomes the refusal
+		err = s.Flush()
 		s.mu.Lock()
 	}
 	defer s.mu.Unlock()
-	if s.refusal != nil {
-		return s.refusal
+	if err = cmp.Or(s.refusal, err); err != nil {
+		return err
 	}
 	return command()
 }
@@ -85,10 +86,19 @@ func (s *Store) Flush() error {
 	case failure != nil:
 		return failure
 	}
-	if err := s.commit(); err != nil {
-		return s.fail(err)
+	var err error
+	if s.unfinished != nil {
+		err = s.finishCommit()
 	}
-	return nil
+	if err == nil {
+		s.purge()
+		s.unfinished = s.cut()
+		err = s.finishCommit()
+	}
+	if err == nil || errors.Is(err, ErrNoSpace) {
+		return err
+	}
+	return s.fail(err)
 }
 
 // fail turns the store read-only: after a failed sync nobody can say what the
@@ -105,8 +115,14 @@ func (s *Store) fail(err error) error {
 }
 
 func (s *Store) commitRegularly() {
+	wasFull := false
 	s.every(commitInterval, func() {
-		_ = s.Flush() // fail has logged it
+		err := s.Flush() // fail logs any other error
+		full := errors.Is(err, ErrNoSpace)
+		if full && !wasFull {
+			s.log.Warn("changes wait in memory until there is room for them", "error", err)
+		}
+		wasFull = full
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.evict()
@@ -126,28 +142,38 @@ func (s *Store) every(interval time.Duration, work func()) {
 	}
 }
 
-func (s *Store) commit() error {
-	s.purge()
-	batch, extents, taken := s.cut()
-	if extents != nil {
-		if err := extents.Prepare(batch); err != nil {
+// commit is changes that have been cut off, on their way to the disk.
+type commit struct {
+	changes
+	batch *meta.Batch
+	// extents is nil if none has changed.
+	extents *extent.Commit
+}
+
+// finishCommit writes the unfinished commit. One that finds the host full has
+// harmed nothing, and stays to be tried again before any later one.
+func (s *Store) finishCommit() error {
+	c := s.unfinished
+	if c.extents != nil {
+		if err := c.extents.Prepare(c.batch); err != nil {
 			return err
 		}
 	}
-	idle := extents == nil && taken.bytes == 0
+	idle := c.extents == nil && c.bytes == 0
 	if !idle {
-		if err := s.db.Apply(batch); err != nil {
+		if err := s.db.Apply(c.batch); err != nil {
 			return err
 		}
 	}
-	s.settle(taken, idle)
-	if extents != nil {
-		extents.Finish()
+	s.unfinished = nil
+	s.settle(c.changes, idle)
+	if c.extents != nil {
+		c.extents.Finish()
 	}
 	return nil
 }
 
-func (s *Store) cut() (*meta.Batch, *extent.Commit, changes) {
+func (s *Store) cut() *commit {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	taken := s.pending
@@ -173,7 +199,7 @@ func (s *Store) cut() (*meta.Batch, *extent.Commit, changes) {
 	}
 	s.pending = changes{}
 	s.epoch++
-	return batch, s.pool.Cut(batch), taken
+	return &commit{changes: taken, batch: batch, extents: s.pool.Cut(batch)}
 }
 
 // settle stops shadowing what the database now has, unless it has changed again.

@@ -29,7 +29,7 @@ type ColumnDescription struct {
 	Name        string `json:"name"`
 	Type        string `json:"type"`
 	StoredBytes int64  `json:"storedBytes"`
-	// Note says why the type is not the one that a user might expect.
+	// Note says why the column may not be what a user expects.
 	Note string `json:"note,omitempty"`
 }
 

@@ -49,6 +49,15 @@ func Format(directory string, options FormatOptions) (err error) {
 	if errors.Is(err, os.ErrNotExist) {
 		// Private, because the image holds every user's files.
 		err = os.MkdirAll(directory, 0o700)
+		defer func() {
+			if err != nil && !errors.As(err, new(*InUseError)) {
+				// Not RemoveAll: only what a refused format leaves may go.
+				_ = errors.Join(removeFiles(directory, lockFile), os.Remove(directory))
+			}
+		}()
+	}
+	if errors.Is(err, unix.ENOTDIR) {
+		return fmt.Errorf("%q is a file, and a store is a directory: name a new one, and give an image or a disk as its device", directory)
 	}
 	if err != nil {
 		return err

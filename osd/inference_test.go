@@ -120,6 +120,7 @@ func TestFilesThatDoNotFitAreRefusedWithThePlace(t *testing.T) {
 		{"25/04/2020\n04/25/2020\n", "csv d:date", "line 2, column 1"},
 		{"03/04/2020\n", "csv d:date", "date=dmy"},
 		{"a,b\n1,2\n", "csv a,b,c", "3 fields, but no line has more than 2"},
+		{"region,id\n7,1\n", "csv id:int64,region:text", `line 1, column 2: the header has "id" here`},
 		{"a,b\n\xff,1\n", "csv(encoding=utf-8)", "line 2, column 1"},
 		{"a,b\n1,\"open", "auto", "line 2, column 2: a quote opens here"},
 		{"a,b\n1,\"open\n2,3\n", "auto", "line 2, column 2: a quote opens here"},
@@ -187,4 +188,11 @@ func TestAResolvedSchemaIsAcceptedOnACopyOfAnyTable(t *testing.T) {
 		f.truncate(id, int64(len(c.content)))
 		f.equal(strings.Contains(f.describe(id).Schema, "check"), false)
 	}
+}
+
+func TestRowsLongerThanTheHeaderAreNoted(t *testing.T) {
+	f := newFixture(t, 0)
+	columns := f.describe(f.table("name, n\nann, \"1, 2\"\n", "auto")).Columns
+	f.equal(columns[1].Note, "")
+	f.equal(strings.Contains(columns[2].Note, "longer than the header"), true)
 }

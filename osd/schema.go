@@ -2,6 +2,7 @@ package osd
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"sync"
 	"sync/atomic"
@@ -119,7 +120,10 @@ func (s *Store) setState(o *object, state *layout.State) {
 
 // changeSchema sets, changes or removes an object's schema, wholly or not at
 // all: the new extents and the schema enter one commit together.
-func (s *Store) changeSchema(id ID, next func(present *layout.Schema) (*layout.Schema, error)) error {
+func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layout.Schema) (*layout.Schema, error)) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.closing, cancel)()
 	o, err := s.pinTable(id)
 	if err != nil {
 		return err
@@ -142,9 +146,9 @@ func (s *Store) changeSchema(id ID, next func(present *layout.Schema) (*layout.S
 	if err != nil || schema == nil && present == nil {
 		return err
 	}
-	state, placement, err := s.arrange(m.snapshot, schema, &t.progress)
+	state, placement, err := arrange(ctx, m.snapshot, schema, &t.progress)
 	if errors.Is(err, ErrNoSpace) && s.Flush() == nil {
-		state, placement, err = s.arrange(m.snapshot, schema, &t.progress)
+		state, placement, err = arrange(ctx, m.snapshot, schema, &t.progress)
 	}
 	if errors.Is(err, ErrNoSpace) && schema == nil {
 		err = nil // row groups need no schema to be read, so they can stay
@@ -160,12 +164,12 @@ func (s *Store) changeSchema(id ID, next func(present *layout.Schema) (*layout.S
 }
 
 // arrange checks content against a schema, or none, and stores it to suit.
-func (s *Store) arrange(snapshot *extent.Snapshot, schema *layout.Schema, progress *atomic.Int64) (*layout.State, table.Placement, error) {
+func arrange(ctx context.Context, snapshot *extent.Snapshot, schema *layout.Schema, progress *atomic.Int64) (*layout.State, table.Placement, error) {
 	if schema == nil {
-		placement, err := table.Unplace(s.closing, snapshot)
+		placement, err := table.Unplace(ctx, snapshot)
 		return nil, placement, err
 	}
-	view, placement, err := table.Place(s.closing, snapshot, layout.Declare(schema), progress)
+	view, placement, err := table.Place(ctx, snapshot, layout.Declare(schema), progress)
 	if err == nil && schema.Checked() {
 		err = view.Check(snapshot)
 	}

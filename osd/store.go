@@ -53,7 +53,9 @@ type Store struct {
 	closing    context.Context
 	beginClose context.CancelFunc
 	background sync.WaitGroup
+	// committing guards unfinished, the commit that has been cut but not written.
 	committing sync.Mutex
+	unfinished *commit
 
 	mu sync.Mutex
 	// refusal is why no more changes are taken, if none are; failure is the
@@ -120,7 +122,9 @@ func (s *Store) load(directory string, options Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if s.dev, err = device.Open(inStore(directory, stored.Device), s.readOnly); err != nil {
+	if s.dev, err = device.Open(inStore(directory, stored.Device), s.readOnly); errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("its device %q is missing: attach it or put it back", stored.Device)
+	} else if err != nil {
 		return err
 	}
 	if s.dev.Label().Store != stored.ID {

@@ -90,6 +90,11 @@ show head -n 3 "$file.mine.session" | tame
 show rm "$file.mine.session"
 
 size=$(stat -L -c %s "$table")
-say "The file has $size bytes. The session returned $(stat -c %s columns.out) and read $read_bytes from the device:"
-echo "# it saved $((size - read_bytes)) bytes, $(((size - read_bytes) * 100 / size))% of the file."
-[ "$read_bytes" != 0 ] || echo "# (A table this small is kept with the metadata, which that counter leaves out.)"
+returned=$(stat -c %s columns.out)
+if [ "$read_bytes" = 0 ]; then
+  # The device's counter leaves out what is small enough to be kept with the metadata.
+  say "The file has $size bytes and the session $returned: it saved its reader $((size - returned)) bytes."
+else
+  say "The file has $size bytes. The session returned $returned and read $read_bytes from the device:"
+  echo "# it saved $((size - read_bytes)) bytes, $(((size - read_bytes) * 100 / size))% of the file."
+fi

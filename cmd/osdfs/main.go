@@ -21,13 +21,17 @@ const (
 // failure is an error of a command that was called rightly.
 type failure struct{ error }
 
+// misuse is a flag's value that no store could take.
+type misuse struct{ error }
+
 // run makes a command's errors failures, as opposed to cobra's own.
 func run(command func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		if err := command(cmd, args); err != nil {
-			return failure{err}
+		err := command(cmd, args)
+		if _, misused := errors.AsType[misuse](err); err == nil || misused {
+			return err
 		}
-		return nil
+		return failure{err}
 	}
 }
 

@@ -96,7 +96,7 @@ func (r *mountRequest) addOption(option string) (err error) {
 	default:
 		size, ok := strings.CutPrefix(option, "cache=")
 		if !ok {
-			return fmt.Errorf("unknown mount option %q: osdfs mount --help lists them", option)
+			return misuse{fmt.Errorf("unknown mount option %q", option)}
 		}
 		r.cacheBytes, err = parseSize(size)
 	}

@@ -21,5 +21,5 @@ func parseSize(s string) (int64, error) {
 			return int64(n), nil
 		}
 	}
-	return 0, fmt.Errorf("%q is no size: write one like 512M or 20G", s)
+	return 0, misuse{fmt.Errorf("%q is no size from 1 to 4095P: write one like 512M or 20G", s)}
 }

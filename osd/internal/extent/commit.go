@@ -50,7 +50,8 @@ func (p *Pool) Cut(b *meta.Batch) *Commit {
 	return c
 }
 
-// Prepare makes the new extents durable, and adds them to the batch.
+// Prepare makes the new extents durable, and puts them in the batch. It can be
+// called again after device.ErrNoSpace, which a failed sync never is.
 func (c *Commit) Prepare(b *meta.Batch) error {
 	slices.SortFunc(c.fresh, func(x, y *Extent) int { return cmp.Compare(x.id, y.id) })
 	var flushes errgroup.Group
@@ -65,6 +66,7 @@ func (c *Commit) Prepare(b *meta.Batch) error {
 	if err := flushes.Wait(); err != nil {
 		return err
 	}
+	b.New = nil
 	for _, e := range c.fresh {
 		row := meta.NewExtent{Extent: meta.Extent{ID: e.id, Refs: c.refs[e], Size: e.size, Spelled: e.spelled, Runs: e.runs}, Parts: *e.parts}
 		row.Parts[meta.InlineData] = e.data

@@ -2,8 +2,11 @@ package extent
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"sync"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/buffer"
@@ -77,6 +80,12 @@ func (p *Pool) grow(e *Extent, data []byte, expected int) error {
 	return nil
 }
 
+// setPromise changes the space set aside for an extent. The caller holds p.mu.
+func (p *Pool) setPromise(e *Extent, bytes int64) {
+	p.promised += bytes - e.promised
+	e.promised = bytes
+}
+
 // unbuffer lets go of an extent's bytes in memory, and of its promise.
 func (p *Pool) unbuffer(e *Extent) {
 	e.mu.Lock()
@@ -85,8 +94,7 @@ func (p *Pool) unbuffer(e *Extent) {
 	e.mu.Unlock()
 	p.mu.Lock()
 	p.buffered -= int64(cap(data))
-	p.promised -= e.promised
-	e.promised = 0
+	p.setPromise(e, 0)
 	p.mu.Unlock()
 	buffer.Put(data)
 }
@@ -141,8 +149,7 @@ func (p *Pool) flush(e *Extent) error {
 	p.mu.Lock()
 	runs, err := p.allocator.Allocate(e.size)
 	if err == nil {
-		p.promised -= e.promised
-		e.promised = 0
+		p.setPromise(e, 0)
 	}
 	p.mu.Unlock()
 	if err != nil {
@@ -155,7 +162,13 @@ func (p *Pool) flush(e *Extent) error {
 		checksums = binary.LittleEndian.AppendUint32(checksums, device.Checksum(blocks[at:at+device.BlockSize]))
 	}
 	if err := transfer(runs, blocks, 0, p.dev.Write); err != nil {
+		p.mu.Lock()
+		p.setPromise(e, int64(len(blocks)))
+		p.mu.Unlock()
 		p.free(runs)
+		if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
+			return errHostFull
+		}
 		return fmt.Errorf("writing to the device: %w", err)
 	}
 	p.written.Add(int64(len(blocks)))

@@ -43,6 +43,8 @@ const (
 // ErrDamaged means that bytes read from the device fail their checksum.
 var ErrDamaged = errors.New("damaged data")
 
+var errHostFull = fmt.Errorf("%w: the filesystem that holds it is full", device.ErrNoSpace)
+
 // Pool owns a device's space and the extents in it.
 type Pool struct {
 	dev    device.Device
@@ -108,7 +110,7 @@ func (p *Pool) promise(bytes int64) error {
 			return err
 		}
 		if p.room = room - hostReserve - p.promised - p.buffered; bytes > p.room {
-			return fmt.Errorf("%w: the filesystem that holds it is full", device.ErrNoSpace)
+			return errHostFull
 		}
 	}
 	p.promised += bytes

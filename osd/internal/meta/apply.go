@@ -5,6 +5,9 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
+
+	"github.com/mattn/go-sqlite3"
 
 	"github.com/osdfs/osdfs/device"
 )
@@ -40,7 +43,8 @@ type transaction struct {
 	err error
 }
 
-// Apply writes a batch, wholly and durably or not at all.
+// Apply writes a batch, wholly and durably or not at all. After
+// device.ErrNoSpace it can be tried again.
 func (db *DB) Apply(b *Batch) error {
 	t := &transaction{db: db}
 	t.exec(`BEGIN IMMEDIATE`)
@@ -53,6 +57,9 @@ func (db *DB) Apply(b *Batch) error {
 	if t.exec(`COMMIT`); t.err != nil {
 		// SQLite may have rolled back already, so this can fail without harm.
 		_, _ = db.writer.ExecContext(context.Background(), `ROLLBACK`)
+		if cause, ok := errors.AsType[sqlite3.Error](t.err); ok && (cause.Code == sqlite3.ErrFull || cause.ExtendedCode == sqlite3.ErrIoErrSHMSize) {
+			return fmt.Errorf("%w for its metadata", device.ErrNoSpace)
+		}
 		return fmt.Errorf("writing metadata: %w", t.err)
 	}
 	return nil
@@ -131,7 +138,7 @@ func (t *transaction) extents(b *Batch) {
 	for _, e := range b.Recounted {
 		t.exec(`UPDATE extents SET refs = ? WHERE id = ?`, e.Refs, e.ID)
 	}
-	freed := b.Added
+	freed := slices.Clone(b.Added)
 	for _, e := range b.Dropped {
 		t.exec(`DELETE FROM extents WHERE id = ?`, e.ID)
 		for _, table := range partTables {

@@ -14,8 +14,6 @@ import (
 	"net/url"
 	"sync"
 
-	_ "github.com/mattn/go-sqlite3" // the "sqlite3" driver
-
 	"github.com/osdfs/osdfs/device"
 )
 
