@@ -18,7 +18,7 @@ const (
 	blockBytes       = 512 << 10
 	blockColumnBytes = 4 << 10
 	// blockCells bounds the cells of a block, those that pad short rows too.
-	blockCells = 1 << 20
+	blockCells = 1 << 19
 	// alignedChunkUnits is the size from which a chunk starts on the device's
 	// alignment: the padding is then at most an eighth of it.
 	alignedChunkUnits = 8

@@ -8,8 +8,9 @@ import (
 
 const (
 	// heapBeyondCache is what the collector aims to stay within. The rest of the
-	// 384 MiB that the daemon may use beyond its cache is SQLite's and slack.
-	heapBeyondCache = 288 << 20
+	// 384 MiB that the daemon may use beyond its cache is for SQLite, for the
+	// unused parts of huge pages, and for bursts.
+	heapBeyondCache = 224 << 20
 	// A fresh heap is so small that taking the first read's buffers would start
 	// five collections. The ballast is never touched, and so takes no memory.
 	ballastBytes = 32 << 20

@@ -162,7 +162,7 @@ func (d *Decoder) spell(r *Reader, cells []text.Cell, notation notation, values,
 	if r.failed = r.failed || notation >= notations; r.failed {
 		return
 	}
-	start, size := len(d.spelled), len(values)*maxSpelling+Slack
+	start, size := len(d.spelled), len(values)*notation.longest(values, forms)+Slack
 	d.spelled = slices.Grow(d.spelled, size)[:start+size]
 	switch notation {
 	case pointNumber, commaNumber:

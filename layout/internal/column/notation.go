@@ -20,7 +20,6 @@ const (
 const (
 	exceptionForm = 0
 	maxDigits     = 18
-	maxSpelling   = 22
 	daySeconds    = 86400
 	// marchEpoch is the days from 1 March of the year 0 to 1970. Years that
 	// start in March end with their leap day, which keeps the sums simple.

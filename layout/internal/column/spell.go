@@ -12,6 +12,23 @@ const (
 	timeBytes = len("2006-01-02 15:04:05")
 )
 
+// longest bounds the length of the values' spellings. A wide table decodes
+// thousands of blocks at once, so a loose bound would waste much memory.
+func (n notation) longest(values, forms []int64) int {
+	if n > commaNumber {
+		return timeBytes
+	}
+	var magnitudes, digits int64
+	for _, v := range values {
+		magnitudes |= v ^ v>>63
+	}
+	for _, form := range forms {
+		digits = max(digits, form)
+	}
+	const signAndMark, digitsPer100Bits = 2, 31
+	return max(int(digits), bits.Len64(uint64(magnitudes))*digitsPer100Bits/100+1) + signAndMark
+}
+
 // spellNumbers writes numbers into the end of out. Digits come lowest first, so
 // it works backwards, and may scribble on the Slack bytes before what it wrote.
 func spellNumbers(out []byte, cells []text.Cell, values, forms []int64, mark byte) {
