@@ -47,7 +47,7 @@ $(LINTER):
 	mv bin/golangci-lint $@
 
 bench: build
-	cd tools && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" $(BENCH)
+	cd tools && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -dir "$(CURDIR)/bin/bench" $(BENCH)
 
 clean:
 	rm -rf bin

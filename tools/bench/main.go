@@ -9,11 +9,8 @@ import (
 	"fmt"
 	"log"
 	"os"
-	"os/signal"
-	"path/filepath"
 	"runtime"
 	"strings"
-	"syscall"
 	"text/tabwriter"
 )
 
@@ -23,7 +20,7 @@ const memoryBound = (256 + 384) << 20
 func main() {
 	b := &bench{}
 	flag.StringVar(&b.program, "osdfs", "osdfs", "the program to measure")
-	flag.StringVar(&b.directory, "dir", filepath.Join(os.TempDir(), "osdfs-bench"), "where the tables are kept between runs, and the store is made")
+	flag.StringVar(&b.directory, "dir", "osdfs-bench", "where the tables are kept between runs, and the store is made")
 	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
 	flag.Int64Var(&b.scale, "scale", 1, "multiplies the rows of both tables")
 	flag.Parse()
@@ -31,7 +28,6 @@ func main() {
 	if os.Geteuid() != 0 || b.rounds < 1 {
 		log.Fatal("bench needs at least one round, and root to drop the kernel's caches: run sudo make bench")
 	}
-	signal.Ignore(syscall.SIGPIPE)
 	results, err := b.run()
 	if err = errors.Join(err, b.cleanUp()); err != nil {
 		log.Fatal(err)
