@@ -31,7 +31,8 @@ func Mark(data []byte) (string, Units) {
 	return "", Bytes
 }
 
-// GuessUnits tells unmarked UTF-16 by the zero half of its ASCII characters.
+// GuessUnits tells unmarked UTF-16 by the zero half of its ASCII characters. A
+// few other characters have a zero in the other half.
 func GuessUnits(sample []byte) Units {
 	var zeros [2]int
 	for i, c := range sample {
@@ -40,9 +41,9 @@ func GuessUnits(sample []byte) Units {
 		}
 	}
 	switch pairs := len(sample) / 2; {
-	case zeros[1] > pairs/2 && zeros[0] <= pairs/50:
+	case zeros[1] > pairs/2 && zeros[0] <= zeros[1]/4:
 		return UTF16LE
-	case zeros[0] > pairs/2 && zeros[1] <= pairs/50:
+	case zeros[0] > pairs/2 && zeros[1] <= zeros[0]/4:
 		return UTF16BE
 	}
 	return Bytes
