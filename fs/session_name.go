@@ -46,7 +46,7 @@ func (f *filesystem) parseSession(directory osd.ID, name string) (*sessionFile, 
 		}
 	}
 	if plain != nil {
-		return plain, fmt.Errorf("%w: it has no schema, and so no sessions; set user.osd.schema, to auto for delimited text", osd.ErrNotTable)
+		return plain, osd.ErrNotTable
 	}
 	return nil, errNoSession
 }
@@ -68,13 +68,18 @@ func (s *sessionFile) parseRest(rest string) error {
 	return nil
 }
 
-// sessionInstead returns the session that has a name, if err says that no real
-// file has.
-func (f *filesystem) sessionInstead(err error, directory osd.ID, name string) *sessionFile {
-	if !errors.Is(err, osd.ErrNotFound) && !errors.Is(err, osd.ErrNameTooLong) || !looksLikeSession(name) {
+// isAbsent says whether an error means that no real file has a name. A session's
+// may be too long for one.
+func isAbsent(err error) bool {
+	return errors.Is(err, osd.ErrNotFound) || errors.Is(err, osd.ErrNameTooLong)
+}
+
+// sessionNamed returns the session that a name leads to, or nil. A real file wins.
+func (f *filesystem) sessionNamed(directory osd.ID, name string) *sessionFile {
+	if !looksLikeSession(name) {
 		return nil
 	}
-	if _, err := f.device.Lookup(directory, name); err == nil {
+	if _, err := f.device.Lookup(directory, name); !isAbsent(err) {
 		return nil
 	}
 	session, _, err := f.findSession(directory, name)

@@ -21,7 +21,7 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 	case err == nil:
 		f.enter(out, &stat)
 		return fuse.OK
-	case !errors.Is(err, osd.ErrNotFound) && !errors.Is(err, osd.ErrNameTooLong):
+	case !isAbsent(err):
 		return f.status(err)
 	case looksLikeSession(name):
 		return f.lookupSession(in, parent.id, name, out)
@@ -101,11 +101,10 @@ func (f *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) f
 	if parent.reserves(name) {
 		return f.status(errReserved)
 	}
-	err := f.device.Unlink(parent.id, name, false)
-	if session := f.sessionInstead(err, parent.id, name); session != nil {
+	if session := f.sessionNamed(parent.id, name); session != nil {
 		return f.refuse(node{session: session}, in, f.closeSession(in, session))
 	}
-	return f.status(err)
+	return f.status(f.device.Unlink(parent.id, name, false))
 }
 
 func (f *filesystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
@@ -127,12 +126,11 @@ func (f *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, fromName, toNa
 	case from.reserves(fromName) || to.reserves(toName):
 		return f.status(errReserved)
 	}
-	_, err := f.device.Lookup(to.id, toName)
-	replaced := f.sessionInstead(err, to.id, toName)
-	err = f.device.Rename(from.id, fromName, to.id, toName, mode)
-	if session := f.sessionInstead(err, from.id, fromName); session != nil {
+	if session := f.sessionNamed(from.id, fromName); session != nil {
 		return f.refuse(node{session: session}, &in.InHeader, fmt.Errorf("%w: a session cannot be renamed; copy it", osd.ErrNotPermitted))
 	}
+	replaced := f.sessionNamed(to.id, toName)
+	err := f.device.Rename(from.id, fromName, to.id, toName, mode)
 	if err == nil && replaced != nil && replaced.named {
 		// The file has taken the name; the rename stands whatever comes of this.
 		f.status(f.device.Remove(replaced.target))

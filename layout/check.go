@@ -38,7 +38,7 @@ func (c *Checker) admits(t *tally) bool {
 // Pass takes the next group, and says whether it fits. If it does not, the
 // checker is as it was, and Locate finds the place in the group's bytes.
 func (c *Checker) Pass(g *Group, header bool) bool {
-	next := tally{profiles: slices.Clone(c.seen.profiles), stored: c.seen.stored, marks: g.marks}
+	next := tally{profiles: slices.Clone(c.seen.profiles), marks: g.marks}
 	if !header {
 		next.add(g, 1)
 	}
@@ -57,7 +57,7 @@ func (c *Checker) Locate(data []byte, header bool) *Misfit {
 	for at := 0; at < len(data); at = r.End {
 		f.dialect.Split(data, at, &r)
 		for i, cell := range r.Cells {
-			if reason := c.object(i, cell.In(data), header); reason != "" {
+			if reason := c.objection(i, cell.In(data), header); reason != "" {
 				return f.misfitAt(data, 0, r.Cells[:i+1], reason)
 			}
 		}
@@ -65,8 +65,8 @@ func (c *Checker) Locate(data []byte, header bool) *Misfit {
 	return nil
 }
 
-// object returns what is wrong with a cell, if anything.
-func (c *Checker) object(column int, cell []byte, header bool) string {
+// objection returns what is wrong with a cell, if anything.
+func (c *Checker) objection(column int, cell []byte, header bool) string {
 	switch {
 	case bytes.IndexByte(cell, 0) >= 0:
 		return binaryReason(0)
@@ -75,9 +75,7 @@ func (c *Checker) object(column int, cell []byte, header bool) string {
 	case header || column >= len(c.schema.fields):
 		return ""
 	}
-	for len(c.seen.profiles) <= column {
-		c.seen.profiles = append(c.seen.profiles, c.seen.profile(column))
-	}
+	c.seen.widen(column + 1)
 	field, p := c.schema.fields[column], &c.seen.profiles[column]
 	if c.framing.profile(p, cell); c.schema.options.fits(field.typ, p) {
 		return ""

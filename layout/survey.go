@@ -13,7 +13,6 @@ type tally struct {
 	lines, rows int64
 	marks       marks
 	profiles    []value.Profile
-	stored      []int64
 }
 
 func (t *tally) add(g *Group, copies int64) {
@@ -22,11 +21,15 @@ func (t *tally) add(g *Group, copies int64) {
 		t.lines += copies * int64(b.lines)
 		t.rows += copies * int64(b.rows)
 	}
+	t.widen(len(g.columns))
 	for i := range g.columns {
-		if i == len(t.profiles) {
-			t.profiles, t.stored = append(t.profiles, value.Profile{}), append(t.stored, 0)
-		}
 		t.profiles[i].Merge(&g.columns[i].profile)
+	}
+}
+
+func (t *tally) widen(columns int) {
+	for len(t.profiles) < columns {
+		t.profiles = append(t.profiles, value.Profile{})
 	}
 }
 
@@ -42,20 +45,24 @@ type Survey struct {
 	opening *Opening
 	first   *Group
 	body    tally
+	// stored is the bytes of each column's placed chunks.
+	stored map[int]int64
 	// ended says that the body has a whole line, and so settles the findings.
 	ended bool
 }
 
 // Survey starts a survey. First is the group of the first record, if any.
-func (o *Opening) Survey(first *Group) *Survey { return &Survey{opening: o, first: first} }
+func (o *Opening) Survey(first *Group) *Survey {
+	return &Survey{opening: o, first: first, stored: map[int]int64{}}
+}
 
 // Add adds copies of a group of the body.
 func (s *Survey) Add(g *Group, copies int64, placed bool) {
 	s.body.add(g, copies)
 	s.ended = s.ended || g.breaks > 0 && s.body.rows > 0
-	for i, c := range g.columns {
-		if placed {
-			s.body.stored[i] += int64(c.stored[len(g.blocks)])
+	if placed {
+		for i := range g.columns {
+			s.stored[i] += int64(g.columns[i].stored[len(g.blocks)])
 		}
 	}
 }
@@ -95,10 +102,7 @@ func (s *Survey) Finish(sound bool) Table {
 	}
 	resolved := t.State.resolved
 	for i, f := range resolved.fields {
-		column := Column{Name: f.name, Type: f.typ.String()}
-		if i < len(s.body.stored) {
-			column.Stored = s.body.stored[i]
-		}
+		column := Column{Name: f.name, Type: f.typ.String(), Stored: s.stored[i]}
 		if p := s.body.profile(i); p.Values > 0 && resolved.options.dateOrders(&p) > 1 {
 			if column.Note = ambiguousDates; f.typ.base == dateType || f.typ.base == timestampType {
 				t.Misfit = &Misfit{o.Lines + 1, i + 1, ambiguousDates}

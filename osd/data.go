@@ -54,15 +54,12 @@ func (s *Store) openObject(id ID) (*handle, error) {
 	}
 	o.pins++
 	o.handles++
-	loaded := o.content != nil
 	s.mu.Unlock()
 
 	h := &handle{store: s, object: o}
-	if !loaded {
-		if err := s.loadContent(o); err != nil {
-			h.release()
-			return nil, err
-		}
+	if err := s.loadContent(o); err != nil {
+		h.release()
+		return nil, err
 	}
 	return h, nil
 }
@@ -72,7 +69,7 @@ func (o *object) checkHasData() error {
 	case o.isDirectory():
 		return ErrIsDirectory
 	case o.is(meta.Session):
-		return fmt.Errorf("%w: a session is read-only", ErrNotPermitted)
+		return errSessionReadOnly
 	case !o.isRegular() && o.Mode&unix.S_IFMT != unix.S_IFLNK:
 		return fmt.Errorf("%w: a special file has no data", ErrInvalid)
 	}
@@ -80,7 +77,7 @@ func (o *object) checkHasData() error {
 }
 
 func (h *handle) Close() error {
-	if h.closed.Load() {
+	if h.closed.Swap(true) {
 		return ErrClosed
 	}
 	h.release()
@@ -88,9 +85,6 @@ func (h *handle) Close() error {
 }
 
 func (h *handle) release() {
-	if h.closed.Swap(true) {
-		return
-	}
 	h.stream.Drop()
 	h.store.mu.Lock()
 	defer h.store.mu.Unlock()

@@ -25,7 +25,7 @@ var (
 	ErrUnsupported  = errors.New("not supported")
 	ErrNoAttribute  = errors.New("no such attribute")
 	// ErrNotTable means that a session was asked of an object without a schema.
-	ErrNotTable = errors.New("not a table")
+	ErrNotTable = errors.New("not a table: it has no schema; set user.osd.schema, to auto for delimited text")
 	// ErrBrokenTable means that writes have left a table that cannot be split
 	// into records. Its bytes can still be read and written.
 	ErrBrokenTable = errors.New("the table has no sessions until it is mended")

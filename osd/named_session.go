@@ -37,7 +37,7 @@ func (s *Store) checkFields(session ID, fields string) error {
 func (s *Store) tableObject(id ID) (*object, error) {
 	o, err := s.get(id)
 	if err == nil && (!o.is(meta.Table) || o.is(meta.Removed)) {
-		return nil, errNoSchema
+		return nil, ErrNotTable
 	}
 	return o, err
 }
@@ -120,7 +120,7 @@ func (s *Store) SessionToFile(id, directory ID, name string) error {
 			return err
 		}
 		if o.is(meta.Configured) {
-			return fmt.Errorf("%w: a session is read-only", ErrNotPermitted)
+			return errSessionReadOnly
 		}
 		parent, err := s.directory(directory)
 		if err != nil {

@@ -210,7 +210,7 @@ func (s *Store) currentView(o *object) (moment, error) {
 	var err error
 	switch {
 	case m.state == nil:
-		err = errNoSchema
+		err = ErrNotTable
 	case m.view != nil:
 		return m, nil
 	default:

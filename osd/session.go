@@ -12,7 +12,7 @@ import (
 
 const allFields = "all"
 
-var errNoSchema = fmt.Errorf("%w: it has no schema; set user.osd.schema, to auto for delimited text", ErrNotTable)
+var errSessionReadOnly = fmt.Errorf("%w: a session is read-only", ErrNotPermitted)
 
 func brokenTable(view *table.View) error {
 	// The cause as text only: this is not the refusal of a schema.
@@ -86,7 +86,7 @@ func (s *Store) pinTarget(id ID, fields string) (o *object, _ string, settings u
 		}
 	}
 	if !o.is(meta.Table) {
-		return nil, "", 0, errNoSchema
+		return nil, "", 0, ErrNotTable
 	}
 	o.pins++
 	return o, fields, settings, nil
@@ -134,7 +134,7 @@ func (s *Store) SessionVersion(id ID, fields string) (uint64, error) {
 	s.mu.Lock()
 	t, err := s.work(o)
 	if err == nil && t.state == nil {
-		err = errNoSchema
+		err = ErrNotTable
 	}
 	if err != nil {
 		s.mu.Unlock()
