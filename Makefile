@@ -3,7 +3,9 @@
 # make lint                    golangci-lint and go vet
 # make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
 # make test-long               more histories, and the fuzzers
+# make test-crash              crash a store many times, as root; CRASHES=N
 
+CRASHES := 1200
 MODULES := . integration tools
 LINT_VERSION := v2.15.0
 LINTER := bin/golangci-lint-$(LINT_VERSION)
@@ -13,7 +15,7 @@ export CGO_ENABLED := 1
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: build setup demo test test-long lint bench clean
+.PHONY: build setup demo test test-crash test-long lint bench clean
 
 build: setup
 	go build -o bin/osdfs ./cmd/osdfs
@@ -25,16 +27,22 @@ demo: build
 	@PATH="$(CURDIR)/bin:$$PATH" tools/demo.sh "$$DEMO_TABLE"
 
 test: build
+	@tools/setup.sh test
 	@test -n "$$OSDFS_TEST_DATA" || echo "OSDFS_TEST_DATA is not set: the tests on real tables will be skipped."
 	@test -r /dev/fuse || echo "/dev/fuse cannot be opened: the tests on mounts will be skipped, or in CI fail."
 	@test "$$(id -u)" = 0 || echo "Not root: the tests of loop devices and of other users will be skipped, or in CI fail."
 	go test ./...
 	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd
 	cd integration && go test -count 1 -parallel 4 .
+	cd integration && go test -count 1 -parallel 4 -race -run Model -seeds 20 .
+
+test-crash: build
+	@tools/setup.sh test
+	cd integration && go test -count 1 -parallel 4 -timeout 2h -v -run 'Crashes$$' -crashes $(CRASHES) .
 
 test-long: build
 	go test -race ./...
-	cd integration && go test -count 1 -parallel 4 -timeout 1h -run FirstLaw -seeds 1000 .
+	cd integration && go test -count 1 -parallel 4 -timeout 1h -run 'FirstLaw|Model' -seeds 1000 .
 	go test -run '^$$' -fuzz FuzzParse -fuzztime 1m ./layout
 	go test -run '^$$' -fuzz FuzzGroups -fuzztime 1m ./layout
 	go test -run '^$$' -fuzz FuzzDecode -fuzztime 1m ./layout/internal/column

@@ -32,6 +32,8 @@ type Device interface {
 	// Room is how many more bytes the storage beneath can take. A sparse
 	// image can run out of it long before its capacity is reached.
 	Room() (int64, error)
+	// Reserve is the part of the Room that is set aside for writes to come.
+	Reserve() *Reserve
 	Label() Label
 	Geometry() Geometry
 	Close() error

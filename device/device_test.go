@@ -107,3 +107,17 @@ func TestLabelDamageAndNewerVersions(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestMendBitFindsEveryBitAndNoPair(t *testing.T) {
+	sound := []byte("every bit of these bytes is flipped in its turn")
+	for bit := range 8 * len(sound) {
+		damaged := bytes.Clone(sound)
+		damaged[bit/8] ^= 1 << (bit % 8)
+		if !MendBit(damaged, Checksum(sound)) || !bytes.Equal(damaged, sound) {
+			t.Fatalf("bit %d was not mended", bit)
+		}
+		if damaged[bit/8] ^= 0x11; MendBit(damaged, Checksum(sound)) {
+			t.Fatalf("two bits of byte %d passed for one", bit/8)
+		}
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"path/filepath"
 
 	"golang.org/x/sys/unix"
 )
@@ -15,6 +16,7 @@ type file struct {
 	f       *os.File
 	isBlock bool
 	label   Label
+	reserve *Reserve
 }
 
 // Open opens a formatted image or block device, for this process alone.
@@ -34,11 +36,14 @@ func Open(path string, readOnly bool) (Device, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("device %s: %w", path, err), d.Close())
 	}
+	if image, err := filepath.EvalSymlinks(path); err == nil && !d.isBlock && !readOnly {
+		d.reserve = temporaryReserve(filepath.Dir(image))
+	}
 	return d, nil
 }
 
 func openFile(path string, flags int) (*file, error) {
-	d := &file{}
+	d := &file{reserve: &Reserve{}}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		if info.Mode().Type() != os.ModeDevice {
 			return nil, fmt.Errorf("device %s is neither a file nor a block device", path)
@@ -72,8 +77,17 @@ func (d *file) Read(p []byte, offset int64) error {
 }
 
 func (d *file) Write(p []byte, offset int64) error {
-	_, err := d.f.WriteAt(p, offset)
-	return err
+	for {
+		// Another write may have taken what the reserve gave up for this one.
+		reserved := d.reserve.Size()
+		_, err := d.f.WriteAt(p, offset)
+		if !IsHostFull(err) {
+			return err
+		}
+		if d.reserve.Trim(reserved - int64(len(p))); d.reserve.Size() >= reserved {
+			return ErrHostFull
+		}
+	}
 }
 
 func (d *file) Sync() error {
@@ -97,9 +111,10 @@ func (d *file) Room() (int64, error) {
 	if err := unix.Fstatfs(d.fd(), &host); err != nil {
 		return 0, os.NewSyscallError("fstatfs", err)
 	}
-	return int64(host.Bavail) * int64(host.Bsize), nil //nolint:unconvert // Bsize is narrower on 32-bit machines.
+	return roomOf(&host) + d.reserve.Size(), nil
 }
 
 func (d *file) Label() Label       { return d.label }
 func (d *file) Geometry() Geometry { return Flash }
-func (d *file) Close() error       { return d.f.Close() }
+func (d *file) Reserve() *Reserve  { return d.reserve }
+func (d *file) Close() error       { return errors.Join(d.reserve.Close(), d.f.Close()) }

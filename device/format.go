@@ -2,6 +2,7 @@ package device
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -86,12 +87,31 @@ func (d *file) writeLabel() error {
 	}
 	if d.isBlock {
 		// An old filesystem's signature would invite tools to mount it.
-		label = append(Aligned(reservedBytes)[:0], label...)[:reservedBytes]
+		if err := d.Write(Aligned(reservedBytes), 0); err != nil {
+			return err
+		}
 	}
-	if err := d.Write(label, 0); err != nil {
+	return errors.Join(d.Write(label, spareLabelAt), d.Write(label, 0), d.f.Sync())
+}
+
+// Relabel restores a damaged label from its copy. It gives ErrNoLabel unless
+// that is the given store's, and the first block is not something else by now.
+func Relabel(path string, store [16]byte) (err error) {
+	d, err := openFile(path, os.O_RDWR)
+	if err != nil {
 		return err
 	}
-	return d.f.Sync()
+	defer func() { err = errors.Join(err, d.Close()) }()
+	first, spare := Aligned(BlockSize), Aligned(BlockSize)
+	if err := errors.Join(d.Read(first, 0), d.Read(spare, spareLabelAt)); err != nil {
+		return fmt.Errorf("device %s: %w: %w", path, ErrNoLabel, err)
+	}
+	// A label is followed by zeros; another filesystem would have left its mark.
+	rest := first[binary.Size(labelRecord{})+4:]
+	if label, err := decodeLabel(spare); err != nil || label.Store != store || bytes.Count(rest, []byte{0}) < len(rest) {
+		return fmt.Errorf("device %s: %w", path, ErrNoLabel)
+	}
+	return errors.Join(d.Write(spare, 0), d.f.Sync())
 }
 
 // checkBlank looks at all of an image, and at both ends of a disk.
@@ -117,4 +137,19 @@ func (d *file) checkBlank(size int64) error {
 		}
 	}
 	return nil
+}
+
+// SyncDirectory makes the names in a directory of the host durable.
+func SyncDirectory(path string) error {
+	f, err := os.Open(path)
+	if errors.Is(err, os.ErrPermission) {
+		return nil // a parent that we may enter but not read
+	}
+	if err != nil {
+		return err
+	}
+	if err = f.Sync(); errors.Is(err, unix.EINVAL) {
+		err = nil // /dev has nothing to sync
+	}
+	return errors.Join(err, f.Close())
 }

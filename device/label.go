@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 )
 
 // FormatVersion numbers the layout of a device and of the metadata that
@@ -15,6 +14,13 @@ const FormatVersion = 1
 // reservedBytes at the start of a device hold the label, and keep data aligned
 // to the erase blocks and stripes beneath.
 const reservedBytes = 1 << 20
+
+// spareLabelAt is where a copy of the label lies. Only a repair reads it, for
+// it can outlive the store on a disk that has been put to another use.
+const spareLabelAt = reservedBytes / 2
+
+// ErrNoLabel means that a device's first block is not a sound label.
+var ErrNoLabel = errors.New("has no osdfs label, or a damaged one")
 
 var labelMagic = [8]byte{'O', 'S', 'D', 'F', 'S', 'D', 'E', 'V'}
 
@@ -40,11 +46,6 @@ type labelRecord struct {
 	Capacity        int64
 }
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-// Checksum is the CRC32C of p.
-func Checksum(p []byte) uint32 { return crc32.Checksum(p, castagnoli) }
-
 func (l Label) encode() ([]byte, error) {
 	block := Aligned(BlockSize)
 	n, err := binary.Encode(block, binary.LittleEndian, labelRecord{
@@ -59,12 +60,12 @@ func decodeLabel(block []byte) (Label, error) {
 	n, err := binary.Decode(block, binary.LittleEndian, &record)
 	switch {
 	case err != nil || !bytes.HasPrefix(block, labelMagic[:]):
-		return Label{}, errors.New("has no osdfs label")
+		return Label{}, ErrNoLabel
 	case record.Version > FormatVersion:
 		// Checked first, because a later version may move the checksum.
 		return Label{}, NewerFormat(int64(record.Version))
 	case binary.LittleEndian.Uint32(block[n:]) != Checksum(block[:n]):
-		return Label{}, errors.New("has a damaged label")
+		return Label{}, ErrNoLabel
 	}
 	return Label{Store: record.Store, Capacity: record.Capacity}, nil
 }

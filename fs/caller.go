@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -27,27 +28,26 @@ func processStatus(pid uint32, label string) (string, error) {
 	return strings.TrimSpace(value), err
 }
 
-// mayRead is the kernel's check of the permission bits, for a file that the
-// request does not name.
-func mayRead(caller *fuse.InHeader, stat *osd.Stat) bool {
-	owner, group, others := stat.Mode&0o400 != 0, stat.Mode&0o040 != 0, stat.Mode&0o004 != 0
-	switch {
-	case caller.Uid == 0:
-		return true
-	case caller.Uid == stat.UID:
-		return owner
-	case group == others || caller.Gid == stat.GID:
-		return group
+// user is a request's caller. A request carries only the first of its groups, so
+// the others are looked up; a caller that cannot be seen is taken to have none.
+func user(caller *fuse.InHeader) osd.User {
+	groups := sync.OnceValue(func() []string {
+		line, _ := processStatus(caller.Pid, "Groups")
+		return strings.Fields(line)
+	})
+	return osd.User{UID: caller.Uid, InGroup: func(gid uint32) bool {
+		return gid == caller.Gid || slices.Contains(groups(), strconv.FormatUint(uint64(gid), 10))
+	}}
+}
+
+// checkReader is the kernel's check of the right to read, for a file that the
+// request does not name or does not ask to read.
+func (f *filesystem) checkReader(caller *fuse.InHeader, id osd.ID) error {
+	permitted, err := f.device.Permits(id, user(caller), unix.R_OK)
+	if err == nil && !permitted {
+		return errDenied
 	}
-	// A request carries only the first of the caller's groups.
-	groups, err := processStatus(caller.Pid, "Groups")
-	if err != nil {
-		return false
-	}
-	if slices.Contains(strings.Fields(groups), strconv.FormatUint(uint64(stat.GID), 10)) {
-		return group
-	}
-	return others
+	return err
 }
 
 // untilKilled returns a context that ends if a request's caller gets a fatal

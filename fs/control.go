@@ -83,7 +83,7 @@ func (f *filesystem) statsText() ([]byte, error) {
 	}{
 		{"device_read_bytes_total", "counter", "Bytes read from the device.", u.DeviceReadBytes},
 		{"device_written_bytes_total", "counter", "Bytes written to the device.", u.DeviceWrittenBytes},
-		{"device_used_bytes", "gauge", "Bytes of the device in use.", u.TotalBytes - u.AvailableBytes},
+		{"device_used_bytes", "gauge", "Bytes of the device in use.", u.UsedBytes},
 		{"device_available_bytes", "gauge", "Bytes that the device can still take.", u.AvailableBytes},
 		{"buffered_bytes", "gauge", "Memory that holds writes not yet on the device.", u.BufferedBytes},
 		{"cache_bytes", "gauge", "Memory that the cache holds.", u.CachedBytes},
@@ -91,7 +91,11 @@ func (f *filesystem) statsText() ([]byte, error) {
 		{"cache_misses_total", "counter", "Lookups that the cache had to load.", u.CacheMisses},
 		{"commits_total", "counter", "Transactions committed.", u.Commits},
 		{"placements_total", "counter", "Times that a table was placed.", u.Placements},
+		{"running_placements", "gauge", "Tables that are being placed.", u.RunningPlacements},
 		{"unplaced_tables", "gauge", "Tables that wait to be placed again.", u.UnplacedTables},
+		{"compactions_total", "counter", "Extents that compaction has made.", u.Compactions},
+		{"running_compactions", "gauge", "Files that are being compacted.", u.RunningCompactions},
+		{"fragmented_files", "gauge", "Files that wait for compaction to look at them.", u.FragmentedFiles},
 	} {
 		text = fmt.Appendf(text, "# HELP osdfs_%[1]s %[2]s\n# TYPE osdfs_%[1]s %[3]s\nosdfs_%[1]s %[4]d\n", m.name, m.help, m.kind, m.value)
 	}

@@ -19,8 +19,9 @@ type Device interface {
 type Tree interface {
 	Lookup(directory osd.ID, name string) (osd.Stat, error)
 	ReadDirectory(directory osd.ID, after string, limit int) ([]osd.Entry, error)
-	Names(id osd.ID) ([]string, error)
+	Path(id osd.ID, user osd.User) (string, error)
 	Make(directory osd.ID, name string, template osd.Template) (osd.Stat, error)
+	MakeTemporary(directory osd.ID, template osd.Template) (osd.Stat, osd.Handle, error)
 	Link(id, directory osd.ID, name string) (osd.Stat, error)
 	Unlink(directory osd.ID, name string, isDirectory bool) error
 	Rename(fromDirectory osd.ID, fromName string, toDirectory osd.ID, toName string, mode osd.RenameMode) error
@@ -31,9 +32,12 @@ type Objects interface {
 	Stat(id osd.ID) (osd.Stat, error)
 	SetStat(id osd.ID, change osd.StatChange) (osd.Stat, error)
 	OpenObject(id osd.ID) (osd.Handle, error)
+	Permits(id osd.ID, user osd.User, wanted uint16) (bool, error)
+	Hold(id osd.ID) (release func(), err error)
 	Remove(id osd.ID) error
 	Flush() error
 	Usage() (osd.Usage, error)
+	Quota(partition uint64) (limit, used osd.Amount, err error)
 }
 
 // Attributes holds attribute pages.

@@ -2,6 +2,7 @@ package fs
 
 import (
 	"errors"
+	"slices"
 	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -16,37 +17,40 @@ const (
 	// The least that an entry takes in a reply, without and with its attributes.
 	direntBytes, direntPlusBytes = 32, 160
 	maxListed                    = 1024
+	// maxRemembered bounds the offsets that an open directory can return to exactly.
+	maxRemembered = 1 << 15
 )
 
 // listing is an open directory. The kernel goes on from an offset and the device
-// from a name, so it keeps the names of the last reply, not all of which the
-// kernel may have used.
+// from a name, so it gives each name that it lists an offset of its own. While
+// nothing changes, that is the name's position.
 type listing struct {
 	mu sync.Mutex
-	// names[i] is the name after which offset base+i goes on.
-	base  uint64
-	names []string
+	// names[i] is the name after which offset base+i goes on; offsets is the reverse.
+	base    uint64
+	names   []string
+	offsets map[string]uint64
 }
 
 func (f *filesystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	out.Fh = f.directories.add(&listing{base: dots, names: []string{""}})
+	out.Fh = f.directories.add(&listing{})
 	return fuse.OK
 }
 
 func (f *filesystem) ReleaseDir(in *fuse.ReleaseIn) { f.directories.remove(in.Fh) }
 
 func (f *filesystem) FsyncDir(_ <-chan struct{}, _ *fuse.FsyncIn) fuse.Status {
-	return f.status(f.device.Flush())
+	return f.status(osd.Root, f.device.Flush())
 }
 
 func (f *filesystem) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return f.status(f.list(in, int(in.Size/direntBytes), func(entry fuse.DirEntry, _ *osd.Stat) bool {
+	return f.status(f.nodes.get(in.NodeId).id, f.list(in, int(in.Size/direntBytes), func(entry fuse.DirEntry, _ *osd.Stat) bool {
 		return out.AddDirEntry(entry)
 	}))
 }
 
 func (f *filesystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return f.status(f.list(in, int(in.Size/direntPlusBytes), func(entry fuse.DirEntry, stat *osd.Stat) bool {
+	return f.status(f.nodes.get(in.NodeId).id, f.list(in, int(in.Size/direntPlusBytes), func(entry fuse.DirEntry, stat *osd.Stat) bool {
 		lookup := out.AddDirLookupEntry(entry)
 		if lookup != nil && stat != nil {
 			f.enter(lookup, stat)
@@ -75,16 +79,15 @@ func (f *filesystem) list(in *fuse.ReadIn, limit int, add func(fuse.DirEntry, *o
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	err := l.seek(f.device, n.id, max(in.Offset, dots))
-	if err != nil || l.base < in.Offset {
-		return err
+	after, err := l.seek(f.device, n.id, in.Offset)
+	var entries []osd.Entry
+	if err == nil {
+		entries, err = f.device.ReadDirectory(n.id, after, min(limit, maxListed))
 	}
-	entries, err := f.device.ReadDirectory(n.id, l.names[0], min(limit, maxListed))
 	for i := range entries {
-		if e := &entries[i]; !add(fuse.DirEntry{Name: e.Name, Mode: e.Mode, Ino: e.Inode}, &e.Stat) {
+		if e := &entries[i]; !add(fuse.DirEntry{Name: e.Name, Mode: e.Mode, Ino: e.Inode, Off: l.offsetAfter(e.Name)}, &e.Stat) {
 			break
 		}
-		l.names = append(l.names, entries[i].Name)
 	}
 	if errors.Is(err, osd.ErrNotFound) {
 		return nil // removed while it was being listed
@@ -104,18 +107,41 @@ func (f *filesystem) fixedEntries(n node) ([]fuse.DirEntry, error) {
 
 // seek makes an offset the base, or the end if that comes first. Outside the
 // last reply it has to count from the start.
-func (l *listing) seek(device Tree, directory osd.ID, offset uint64) error {
-	if offset < l.base {
-		l.base, l.names = dots, []string{""}
+func (l *listing) restart(offset uint64, name string) {
+	l.base, l.names, l.offsets = offset, []string{name}, map[string]uint64{}
+}
+
+func (l *listing) offsetAfter(name string) uint64 {
+	if offset, ok := l.offsets[name]; ok {
+		return offset
 	}
-	known := min(offset-l.base, uint64(len(l.names)-1))
-	l.base, l.names = l.base+known, append(l.names[:0], l.names[known])
-	for l.base < offset {
-		entries, err := device.ReadDirectory(directory, l.names[0], int(min(offset-l.base, maxListed)))
-		if err != nil || len(entries) == 0 {
-			return err
+	if len(l.names) == maxRemembered {
+		for _, old := range l.names[:maxRemembered/2] {
+			delete(l.offsets, old)
 		}
-		l.base, l.names[0] = l.base+uint64(len(entries)), entries[len(entries)-1].Name
+		l.base, l.names = l.base+maxRemembered/2, slices.Delete(l.names, 0, maxRemembered/2)
 	}
-	return nil
+	l.offsets[name], l.names = l.base+uint64(len(l.names)), append(l.names, name)
+	return l.offsets[name]
+}
+
+// seek returns the name after which an offset goes on. For one that it does not
+// remember it has to count from the start.
+func (l *listing) seek(device Tree, directory osd.ID, offset uint64) (string, error) {
+	if l.names == nil || offset == 0 || max(offset, dots) < l.base {
+		l.restart(dots, "")
+	}
+	if index := max(offset, dots) - l.base; index < uint64(len(l.names)) {
+		return l.names[index], nil
+	}
+	name := ""
+	for at := uint64(dots); at < offset; {
+		entries, err := device.ReadDirectory(directory, name, int(min(offset-at, maxListed)))
+		if err != nil || len(entries) == 0 {
+			return name, err
+		}
+		at, name = at+uint64(len(entries)), entries[len(entries)-1].Name
+	}
+	l.restart(offset, name)
+	return name, nil
 }

@@ -15,8 +15,9 @@ import (
 
 var (
 	errSessionReadOnly = fmt.Errorf("%w: a session is read-only; write to its table", osd.ErrNotPermitted)
+	errSessionMoved    = fmt.Errorf("%w: a session cannot be renamed; copy it", osd.ErrNotPermitted)
 	errReserved        = fmt.Errorf("%w: .osd belongs to the filesystem", osd.ErrNotPermitted)
-	errDenied          = errors.New("permission denied: a session needs the right to read its table")
+	errDenied          = errors.New("permission denied: a session or a schema needs the right to read its table")
 	errStale           = errors.New("the session has become an ordinary file: open it again")
 	errLostField       = errors.New("the session no longer suits its table; set user.osd.fields again")
 	errValueTooLong    = errors.New("longer than the 64 KiB of one attribute: osdfs info shows it")
@@ -43,7 +44,7 @@ var errnos = []struct {
 	{osd.ErrReadOnly, unix.EROFS},
 	{osd.ErrClosed, unix.ENOTCONN},
 	{osd.ErrNoSpace, unix.ENOSPC},
-	{unix.ENOSPC, unix.ENOSPC},
+	{osd.ErrQuota, unix.EDQUOT},
 	{context.Canceled, unix.EINTR},
 	{layout.ErrSchema, unix.EINVAL},
 	{layout.ErrMisfit, unix.EINVAL},
@@ -55,8 +56,8 @@ var errnos = []struct {
 }
 
 // status turns an error into an errno. One that is not the caller's fault is
-// EIO, and is logged.
-func (f *filesystem) status(err error) fuse.Status {
+// EIO, and is logged as concerning an object.
+func (f *filesystem) status(id osd.ID, err error) fuse.Status {
 	if err == nil {
 		return fuse.OK
 	}
@@ -65,7 +66,7 @@ func (f *filesystem) status(err error) fuse.Status {
 			return fuse.Status(known.errno)
 		}
 	}
-	f.log.Error("a request failed", "error", err)
+	f.logFailure(id, err)
 	return fuse.EIO
 }
 
@@ -73,10 +74,10 @@ func (f *filesystem) status(err error) fuse.Status {
 // user.osd.error, with the table if the node is a session.
 func (f *filesystem) refuse(n node, caller *fuse.InHeader, err error) fuse.Status {
 	if err == nil || errors.Is(err, osd.ErrNoAttribute) {
-		return f.status(err)
+		return f.status(n.subject(), err)
 	}
 	f.reasons.put(n.subject(), caller.Uid, err.Error())
-	return f.status(fmt.Errorf("object %v: %w", n.subject(), err))
+	return f.status(n.subject(), err)
 }
 
 // subject is the object whose user.osd.error speaks for a node.

@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"errors"
 	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -21,6 +22,15 @@ type file struct {
 	// program is set while the kernel's cache is bypassed on trust that the
 	// program's reads are large.
 	program string
+	// mappable says that it could be mapped for writing.
+	mappable bool
+}
+
+// handle returns the object, or nil if the file is virtual.
+func (opened *file) handle() osd.Handle {
+	opened.mu.Lock()
+	defer opened.mu.Unlock()
+	return opened.object
 }
 
 func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
@@ -29,14 +39,40 @@ func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, o
 			return f.refuse(node{session: session}, &in.InHeader, f.createSession(in, session, out))
 		}
 	}
-	stat, err := f.makeObject(&in.InHeader, name, template(&in.InHeader, unix.S_IFREG|in.Mode&0o7777), &out.EntryOut)
-	if err != nil {
-		return f.status(err)
+	if status := f.makeObject(&in.InHeader, name, fileTemplate(in), &out.EntryOut); !status.Ok() {
+		return status
 	}
-	if err = f.open(&in.InHeader, node{id: stat.ID}, in.Flags, &out.OpenOut); err != nil {
+	return f.openMade(in, out)
+}
+
+func fileTemplate(in *fuse.CreateIn) osd.Template {
+	return template(&in.InHeader, unix.S_IFREG|in.Mode&0o7777, in.Umask)
+}
+
+func (f *filesystem) openMade(in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	n := f.nodes.get(out.NodeId)
+	err := f.open(&in.InHeader, n, in.Flags, &out.OpenOut)
+	if err != nil {
 		f.Forget(out.NodeId, 1)
 	}
-	return f.status(err)
+	return f.status(n.id, err)
+}
+
+func (f *filesystem) Tmpfile(_ <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	parent := f.nodes.get(in.NodeId)
+	if parent.control != nil {
+		return f.status(parent.id, errReserved)
+	}
+	stat, handle, err := f.device.MakeTemporary(parent.id, fileTemplate(in))
+	if err != nil {
+		return f.refuse(parent, &in.InHeader, err)
+	}
+	defer func() { f.status(stat.ID, handle.Close()) }()
+	f.enter(&out.EntryOut, &stat)
+	if release, err := f.device.Hold(stat.ID); err == nil {
+		f.nodes.keep(stat.ID, release)
+	}
+	return f.openMade(in, out)
 }
 
 func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
@@ -64,11 +100,18 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 			out.OpenFlags = fuse.FOPEN_KEEP_CACHE
 		}
 	}
-	if err == nil {
-		// A write that cannot be stored fails at once, so close has nothing to ask.
-		out.Fh, out.OpenFlags = f.files.add(opened), out.OpenFlags|fuse.FOPEN_NOFLUSH
+	if err != nil {
+		return err
 	}
-	return err
+	// A write that cannot be stored fails at once. So close has nothing to ask,
+	// unless there may be mapped pages that the kernel has yet to write.
+	if opened.mappable = flags&unix.O_ACCMODE == unix.O_RDWR; opened.mappable {
+		f.nodes.addMappers(n.number, 1)
+	} else {
+		out.OpenFlags |= fuse.FOPEN_NOFLUSH
+	}
+	out.Fh = f.files.add(opened)
+	return nil
 }
 
 func (f *filesystem) openObject(id osd.ID, opened *file) error {
@@ -80,8 +123,12 @@ func (f *filesystem) openObject(id osd.ID, opened *file) error {
 }
 
 func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
-	for _, closeOne := range f.files.remove(in.Fh).closes {
-		f.status(closeOne()) // nobody is waiting for the answer
+	opened := f.files.remove(in.Fh)
+	if opened.mappable {
+		f.nodes.addMappers(in.NodeId, -1)
+	}
+	for _, closeOne := range opened.closes {
+		f.status(osd.Root, closeOne()) // nobody is waiting for the answer
 	}
 }
 
@@ -138,20 +185,46 @@ func (f *filesystem) reader(in *fuse.ReadIn, opened *file) (_ lender, err error)
 func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	n, written := f.nodes.get(in.NodeId), 0
 	object, err := f.writer(n, f.files.get(in.Fh))
+	if err == nil && in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
+		err = f.dropPrivileges(n, &in.InHeader)
+	}
 	switch {
 	case err != nil:
-	case (n.session != nil || n.wasSession) && in.Flags&unix.O_APPEND != 0:
-		// The end that the kernel knows may still be the session's.
+	case (n.session != nil || n.wasSession) && in.WriteFlags&fuse.WRITE_CACHE == 0:
+		written, err = f.writeUncached(n, object, in, data)
+	default:
+		if written, err = object.WriteAt(data, int64(in.Offset)); errors.Is(err, osd.ErrNoSpace) && f.endLeases() {
+			before := written
+			written, err = object.WriteAt(data[before:], int64(in.Offset)+int64(before))
+			written += before
+		}
+	}
+	// After a short write the next one meets the error. But of a mapping's pages
+	// there is no next one, and the kernel would take them all for written.
+	if err == nil || written > 0 && in.WriteFlags&fuse.WRITE_CACHE == 0 {
+		return uint32(written), fuse.OK
+	}
+	return 0, f.refuse(n, &in.InHeader, err)
+}
+
+// writeUncached does for a file that was a session what the kernel does only for
+// one that it caches.
+func (f *filesystem) writeUncached(n node, object osd.Handle, in *fuse.WriteIn, data []byte) (written int, err error) {
+	switch err = f.dropCapabilities(n); {
+	case err != nil:
+	case in.Flags&unix.O_APPEND != 0: // the end that the kernel knows may still be the session's
 		if _, err = object.Append(data); err == nil {
 			written = len(data)
 		}
 	default:
 		written, err = object.WriteAt(data, int64(in.Offset))
 	}
-	if written > 0 {
-		return uint32(written), fuse.OK // if short, the next write meets the error
+	if written > 0 && in.Flags&unix.O_DSYNC != 0 {
+		if err := f.device.Flush(); err != nil {
+			return 0, err
+		}
 	}
-	return 0, f.refuse(n, &in.InHeader, err)
+	return written, err
 }
 
 func (f *filesystem) writer(n node, opened *file) (_ osd.Handle, err error) {

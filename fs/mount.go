@@ -6,9 +6,9 @@
 // one session name must lead to a new inode for each version of its table, and
 // because the device keeps the tree already.
 //
-// The kernel checks permissions, and caches the names, attributes and data of
-// ordinary files for long: every change to them passes through it. It caches no
-// name or attribute of a virtual file.
+// The kernel checks permissions and ACLs, keeps the locks, and caches the names,
+// attributes and data of ordinary files for long: every change to them passes
+// through it. It caches no name or attribute of a virtual file.
 //
 // The kernel interrupts a request on any signal to the caller, even one that it
 // handles. So only setting a schema is ever given up, and only for a caller that
@@ -23,6 +23,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime/debug"
+	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -54,16 +55,20 @@ type Options struct {
 // filesystem answers the kernel's requests.
 type filesystem struct {
 	fuse.RawFileSystem
-	device Device
-	server *fuse.Server
-	log    *slog.Logger
+	device     Device
+	server     *fuse.Server
+	log        *slog.Logger
+	mountPoint string
 
 	nodes        *nodeTable
 	files        handleTable[file]
 	directories  handleTable[listing]
 	reasons      perUser[string]
 	staged       perUser[[]byte]
+	logged       perUser[logged]
 	smallReaders programSet
+	// leased has each *sessionFile that has a lease.
+	leased sync.Map
 }
 
 // Server is a mounted device.
@@ -73,7 +78,7 @@ type Server struct {
 }
 
 // Mount mounts a device on a directory, whose path is absolute and free of
-// symbolic links. It returns once the mount can be used.
+// symbolic links. It returns once the mount can be used, by other processes.
 func Mount(device Device, mountPoint string, options Options) (*Server, error) {
 	if err := checkFUSE(); err != nil {
 		return nil, err
@@ -81,6 +86,7 @@ func Mount(device Device, mountPoint string, options Options) (*Server, error) {
 	f := &filesystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), device: device, log: cmp.Or(options.Log, slog.Default()),
 		nodes: newNodeTable(), reasons: perUser[string]{limit: maxReasons}, staged: perUser[[]byte]{limit: maxStaged},
+		logged: perUser[logged]{limit: maxReasons}, mountPoint: mountPoint,
 	}
 	server, err := fuse.NewServer(f, mountPoint, f.mountOptions(options))
 	if err != nil {
@@ -91,9 +97,8 @@ func Mount(device Device, mountPoint string, options Options) (*Server, error) {
 		defer close(s.done)
 		server.Serve()
 	}()
-	if err := server.WaitMount(); err != nil {
-		return nil, errors.Join(fmt.Errorf("mounting on %q: %w", mountPoint, err), s.Detach())
-	}
+	// NewServer has answered INIT. WaitMount would go on to open a file of the
+	// mount, and a process killed while it waits for itself never ends.
 	if mount, err := Find(mountPoint); err == nil && mount != nil {
 		// Only root may, and the mount works without.
 		_ = os.WriteFile(fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", mount.major, mount.minor), []byte(readaheadKiB), 0)
@@ -116,7 +121,8 @@ func (f *filesystem) mountOptions(options Options) *fuse.MountOptions {
 		MaxWrite: requestBytes, MaxBackground: backgroundRequests, DisableSplice: true,
 		// Otherwise each read of a session would first ask for its attributes.
 		ExplicitDataCacheControl: true,
-		ExtraCapabilities:        fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_DIRECT_IO_ALLOW_MMAP,
+		EnableAcl:                true,
+		ExtraCapabilities:        fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_DIRECT_IO_ALLOW_MMAP | fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2,
 		DisabledCapabilities:     fuse.CAP_PASSTHROUGH,
 		Logger:                   slog.NewLogLogger(f.log.Handler(), slog.LevelWarn),
 		PanicHandler: func(cause any) fuse.Status {

@@ -1,7 +1,9 @@
 package fs
 
 import (
+	"errors"
 	"fmt"
+	"path"
 	"slices"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -11,10 +13,10 @@ import (
 
 // createSession is the paper's OPEN, by a plain create.
 func (f *filesystem) createSession(in *fuse.CreateIn, s *sessionFile, out *fuse.CreateOut) error {
-	if !mayRead(&in.InHeader, &s.tableStat) {
-		return errDenied
+	if err := f.checkReader(&in.InHeader, s.table); err != nil {
+		return err
 	}
-	stat, err := f.device.CreateSession(s.table, s.label, template(&in.InHeader, in.Mode))
+	stat, err := f.device.CreateSession(s.table, s.label, fileTemplate(in))
 	if err != nil {
 		return err
 	}
@@ -42,8 +44,11 @@ func (f *filesystem) closeSession(in *fuse.InHeader, s *sessionFile) error {
 // checkConvertible refuses to write to a session that a write would not turn
 // into an ordinary file.
 func (f *filesystem) checkConvertible(s *sessionFile) error {
-	if !s.named {
+	switch {
+	case !s.named:
 		return errSessionReadOnly
+	case s.blind:
+		return errDenied
 	}
 	stat, err := f.device.Stat(s.target)
 	if err == nil && stat.Configured {
@@ -64,19 +69,22 @@ func (f *filesystem) sessionToFile(n node) (node, error) {
 }
 
 // sessionNames is user.osd.sessions: the files of a table's named sessions.
-func (f *filesystem) sessionNames(table osd.ID) ([]byte, error) {
+func (f *filesystem) sessionNames(caller *fuse.InHeader, table osd.ID) ([]byte, error) {
 	stat, err := f.device.Stat(table)
 	if err != nil || !stat.Table {
 		return nil, err
 	}
-	names, err := f.device.Names(table)
-	if err != nil || len(names) == 0 {
+	// Of a table with several names, one that the caller could have used.
+	reached, err := f.device.Path(table, user(caller))
+	if errors.Is(err, osd.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
 		return nil, err
 	}
 	sessions, err := f.device.ListSessions(table)
 	lines := []byte{}
 	for _, session := range sessions {
-		lines = append(lines, names[0]+session.Name+sessionSuffix+"\n"...)
+		lines = append(lines, path.Base(reached)+session.Name+sessionSuffix+"\n"...)
 	}
 	return lines, err
 }

@@ -21,6 +21,10 @@ type node struct {
 	// hold the session's pages for it, so it does without the kernel's cache.
 	wasSession bool
 	lookups    uint64
+	// mappers counts the open files that could be mapped for writing.
+	mappers int
+	// release ends the hold on an object that has lost its last name.
+	release func()
 }
 
 func (n *node) isOrdinary() bool { return n.session == nil && n.control == nil }
@@ -138,6 +142,26 @@ func (t *nodeTable) dropSession(n *node) {
 	}
 }
 
+func (t *nodeTable) addMappers(number uint64, count int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if n := t.byNumber[number]; n != nil {
+		n.mappers += count
+	}
+}
+
+// keep gives an object's node a hold, to end when the kernel forgets it. Without
+// such a node, or if that has a hold already, it ends at once.
+func (t *nodeTable) keep(id osd.ID, release func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if n := t.byObject[id]; n != nil && n.release == nil {
+		n.release = release
+	} else {
+		release()
+	}
+}
+
 // Forget takes back lookups.
 func (f *filesystem) Forget(number, lookups uint64) {
 	t := f.nodes
@@ -150,7 +174,9 @@ func (f *filesystem) Forget(number, lookups uint64) {
 	if n.lookups -= min(lookups, n.lookups); n.lookups > 0 {
 		return
 	}
-	delete(t.byNumber, number)
+	if delete(t.byNumber, number); n.release != nil {
+		n.release()
+	}
 	t.dropSession(n)
 	for _, index := range []map[osd.ID]*node{t.byObject, t.byControl} {
 		if index[n.id] == n {

@@ -1,7 +1,6 @@
 package fs
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -24,6 +23,9 @@ type sessionKey struct {
 	// target is the table, or else the named session.
 	target osd.ID
 	name   string
+	// blind marks a named session as it is for users who cannot read its table:
+	// there, to be closed, but with no size, bytes or attributes.
+	blind bool
 }
 
 // sessionFile is one version of a session. Each has a node of its own, so an
@@ -50,50 +52,58 @@ type sessionFile struct {
 	holders int
 }
 
-// findSession returns the session that has a name, with its attributes but for
-// its size. With any error but errNoSession it still returns the session.
-func (f *filesystem) findSession(directory osd.ID, name string) (*sessionFile, osd.Stat, error) {
-	s, err := f.parseSession(directory, name)
-	if err != nil {
-		return s, osd.Stat{}, err
-	}
-	stat := s.derive(s.tableStat)
-	if s.named {
+// findSession finds out whether a parsed name is a session, and returns its
+// attributes but for its size.
+func (f *filesystem) findSession(s *sessionFile) (stat osd.Stat, err error) {
+	if stat = s.derive(s.tableStat); s.named {
 		if stat, err = f.device.LookupSession(s.table, s.label); err != nil {
-			return s, stat, fmt.Errorf("%w: no session of that name is open; touch opens one", err)
+			return stat, fmt.Errorf("%w: no session of that name is open; touch opens one", err)
 		}
 		s.target = stat.ID
+	}
+	if s.blind {
+		return stat, nil
 	}
 	version, err := f.device.SessionVersion(s.target, s.fields)
 	if s.version.Store(version); s.named {
 		err = nil // it exists, and can be set up or closed, even if it cannot be read
 	}
-	return s, stat, err
+	return stat, err
 }
 
 // derive makes a table's attributes those of a session by name. They keep the
 // write bits, so that a writer learns EPERM from us, not EACCES from the kernel.
 func (s *sessionFile) derive(table osd.Stat) osd.Stat {
-	table.Inode, table.Mode, table.Links, table.Used = derivedInode(table.Inode, s.name), unix.S_IFREG|table.Mode&0o666, 1, 0
+	table.Inode, table.Mode, table.Links, table.Used = derivedInode(table.Inode, s.name), unix.S_IFREG|table.Mode&0o666, min(table.Links, 1), 0
 	return table
 }
 
 func (f *filesystem) lookupSession(in *fuse.InHeader, directory osd.ID, name string, out *fuse.EntryOut) fuse.Status {
-	s, stat, err := f.findSession(directory, name)
+	s, err := f.parseSession(directory, name)
 	switch {
 	case s == nil && len(name) > osd.MaxName:
-		return f.status(osd.ErrNameTooLong)
+		return f.status(directory, osd.ErrNameTooLong)
 	case s == nil:
 		return fuse.ENOENT
-	case err != nil:
-		status := f.refuse(node{session: s}, in, fmt.Errorf("session %.200q: %w", name, err))
-		if status == fuse.EIO {
-			return status
-		}
-		return fuse.ENOENT
+	case err == nil:
+		err = f.checkReader(in, s.table)
 	}
-	f.enterSession(s, stat, out)
-	return fuse.OK
+	// Even whether a session by name exists would tell of the table's fields.
+	if s.blind = errors.Is(err, errDenied); s.blind && !s.named {
+		return fuse.EACCES
+	}
+	var stat osd.Stat
+	if err == nil || s.blind {
+		stat, err = f.findSession(s)
+	}
+	if err == nil {
+		f.enterSession(s, stat, out)
+		return fuse.OK
+	}
+	if f.refuse(node{session: s}, in, fmt.Errorf("session %.200q: %w", name, err)) == fuse.EIO {
+		return fuse.EIO
+	}
+	return fuse.ENOENT
 }
 
 func (f *filesystem) enterSession(s *sessionFile, stat osd.Stat, out *fuse.EntryOut) {
@@ -141,20 +151,36 @@ func (s *sessionFile) release() error {
 
 // lease returns the session's size and its table's attributes, and keeps to them
 // for a while.
-func (s *sessionFile) lease(device Sessions) (int64, osd.Stat, error) {
+func (f *filesystem) lease(s *sessionFile) (int64, osd.Stat, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.holders == 0 {
-		if err := s.hold(device); err != nil {
+		if err := s.hold(f.device); err != nil {
 			return 0, osd.Stat{}, err
 		}
-		time.AfterFunc(leaseTime, func() { _ = s.release() }) // only a second Close fails
+		f.leased.Store(s, nil)
+		time.AfterFunc(leaseTime, func() { f.endLease(s) })
 	}
 	return s.session.Size(), s.session.Table(), nil
 }
 
+func (f *filesystem) endLease(s *sessionFile) {
+	if _, leased := f.leased.LoadAndDelete(s); leased {
+		_ = s.release() // only a second Close fails
+	}
+}
+
+// endLeases lets go of the old bytes that leases keep, and says whether there were any.
+func (f *filesystem) endLeases() (ended bool) {
+	for s := range f.leased.Range {
+		f.endLease(s.(*sessionFile))
+		ended = true
+	}
+	return ended
+}
+
 func (f *filesystem) statSession(s *sessionFile) (osd.Stat, error) {
-	size, table, failure := s.lease(f.device)
+	size, table, failure := f.lease(s)
 	stat, err := f.device.Stat(s.target)
 	switch {
 	case failure != nil && !s.named:
@@ -179,9 +205,12 @@ func (f *filesystem) statSession(s *sessionFile) (osd.Stat, error) {
 
 // openSession makes an open file read a session.
 func (f *filesystem) openSession(in *fuse.InHeader, s *sessionFile, opened *file) (osd.Session, error) {
+	if s.blind {
+		return nil, errDenied
+	}
 	if s.named { // the kernel has checked the session's own permissions
-		if table, err := f.device.Stat(s.table); err != nil || !mayRead(in, &table) {
-			return nil, cmp.Or(err, errDenied)
+		if err := f.checkReader(in, s.table); err != nil {
+			return nil, err
 		}
 	}
 	s.mu.Lock()

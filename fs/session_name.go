@@ -82,7 +82,10 @@ func (f *filesystem) sessionNamed(directory osd.ID, name string) *sessionFile {
 	if _, err := f.device.Lookup(directory, name); !isAbsent(err) {
 		return nil
 	}
-	session, _, err := f.findSession(directory, name)
+	session, err := f.parseSession(directory, name)
+	if err == nil {
+		_, err = f.findSession(session)
+	}
 	if err != nil {
 		return nil
 	}

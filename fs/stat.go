@@ -38,20 +38,22 @@ func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.At
 }
 
 func (f *filesystem) getAttr(in *fuse.InHeader, out *fuse.AttrOut) fuse.Status {
-	var stat osd.Stat
-	var err error
 	n := f.nodes.get(in.NodeId)
-	switch {
-	case n.session != nil:
-		stat, err = f.statSession(n.session)
-	case n.control != nil:
-		stat = n.control.stat
-	default:
-		stat, err = f.device.Stat(n.id)
+	stat, err := f.stat(n)
+	if fillAttr(&out.Attr, &stat); n.isOrdinary() {
 		out.SetTimeout(cacheTime)
 	}
-	fillAttr(&out.Attr, &stat)
 	return f.refuse(n, in, err)
+}
+
+func (f *filesystem) stat(n node) (osd.Stat, error) {
+	switch {
+	case n.session != nil && !n.session.blind:
+		return f.statSession(n.session)
+	case n.control != nil:
+		return n.control.stat, nil
+	}
+	return f.device.Stat(n.id)
 }
 
 func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.AttrOut) fuse.Status {
@@ -62,6 +64,9 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 		err = errReserved
 	case n.session != nil && (change.Size != nil || !n.session.named):
 		n, err = f.sessionToFile(n)
+	}
+	if err == nil {
+		err = f.addPrivilegeDrop(n, in, &change)
 	}
 	if err != nil {
 		return f.refuse(n, &in.InHeader, err)
@@ -97,17 +102,28 @@ func statChange(in *fuse.SetAttrIn) (change osd.StatChange) {
 	return change
 }
 
-// StatFs reports the device's space. Objects are limited by nothing else.
-func (f *filesystem) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+// StatFs reports the device's space, or within a partition that of its quotas.
+func (f *filesystem) StatFs(_ <-chan struct{}, in *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+	id := f.nodes.get(in.NodeId).id
 	usage, err := f.device.Usage()
 	if err != nil {
-		return f.status(err)
+		return f.status(id, err)
 	}
-	free := uint64(usage.AvailableBytes / blockBytes)
+	total, free := osd.Amount{Bytes: usage.TotalBytes, Objects: usage.Inodes + spareInodes}, osd.Amount{Bytes: usage.AvailableBytes, Objects: spareInodes}
+	unused := usage.TotalBytes - usage.UsedBytes
+	if limit, used, err := f.device.Quota(id.Partition); err == nil {
+		if limit.Bytes != osd.NoQuota {
+			free.Bytes = min(free.Bytes, max(0, limit.Bytes-used.Bytes))
+			total.Bytes, unused = used.Bytes+free.Bytes, free.Bytes
+		}
+		if limit.Objects != osd.NoQuota {
+			total.Objects, free.Objects = max(limit.Objects, used.Objects), max(0, limit.Objects-used.Objects)
+		}
+	}
 	*out = fuse.StatfsOut{
 		Bsize: blockBytes, Frsize: blockBytes, NameLen: osd.MaxName,
-		Blocks: uint64(usage.TotalBytes / blockBytes), Bfree: free, Bavail: free,
-		Files: uint64(usage.Inodes) + spareInodes, Ffree: spareInodes,
+		Blocks: uint64(total.Bytes / blockBytes), Bfree: uint64(unused / blockBytes), Bavail: uint64(free.Bytes / blockBytes),
+		Files: uint64(total.Objects), Ffree: uint64(free.Objects),
 	}
 	return fuse.OK
 }

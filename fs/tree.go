@@ -14,7 +14,7 @@ import (
 func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(f.lookupControl(parent, name, out))
+		return f.status(parent.id, f.lookupControl(parent, name, out))
 	}
 	stat, err := f.device.Lookup(parent.id, name)
 	switch {
@@ -22,7 +22,7 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 		f.enter(out, &stat)
 		return fuse.OK
 	case !isAbsent(err):
-		return f.status(err)
+		return f.status(parent.id, fmt.Errorf("looking up %q: %w", name, err))
 	case looksLikeSession(name):
 		return f.lookupSession(in, parent.id, name, out)
 	case errors.Is(err, osd.ErrNotFound):
@@ -30,51 +30,49 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 		out.SetEntryTimeout(cacheTime)
 		return fuse.OK
 	}
-	return f.status(err)
+	return f.status(parent.id, err)
 }
 
-func template(in *fuse.InHeader, mode uint32) osd.Template {
-	return osd.Template{Mode: mode, UID: in.Uid, GID: in.Gid}
+func template(in *fuse.InHeader, mode, umask uint32) osd.Template {
+	return osd.Template{Mode: mode, Umask: umask, UID: in.Uid, GID: in.Gid}
 }
 
-func (f *filesystem) makeObject(in *fuse.InHeader, name string, template osd.Template, out *fuse.EntryOut) (osd.Stat, error) {
+func (f *filesystem) makeObject(in *fuse.InHeader, name string, template osd.Template, out *fuse.EntryOut) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return osd.Stat{}, errReserved
+		return f.status(parent.id, errReserved)
 	}
 	stat, err := f.device.Make(parent.id, name, template)
 	if err == nil {
 		f.enter(out, &stat)
 	}
-	return stat, err
+	return f.refuse(parent, in, err)
 }
 
 func (f *filesystem) Mkdir(_ <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
-	_, err := f.makeObject(&in.InHeader, name, template(&in.InHeader, unix.S_IFDIR|in.Mode&0o7777), out)
-	return f.status(err)
+	return f.makeObject(&in.InHeader, name, template(&in.InHeader, unix.S_IFDIR|in.Mode&0o7777, in.Umask), out)
 }
 
 func (f *filesystem) Mknod(_ <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
-	t := template(&in.InHeader, in.Mode)
+	t := template(&in.InHeader, in.Mode, in.Umask)
 	t.Rdev = in.Rdev
-	_, err := f.makeObject(&in.InHeader, name, t, out)
-	return f.status(err)
+	return f.makeObject(&in.InHeader, name, t, out)
 }
 
 func (f *filesystem) Symlink(_ <-chan struct{}, in *fuse.InHeader, target, name string, out *fuse.EntryOut) fuse.Status {
-	t := template(in, unix.S_IFLNK|0o777)
+	t := template(in, unix.S_IFLNK|0o777, 0)
 	t.Target = target
-	_, err := f.makeObject(in, name, t, out)
-	return f.status(err)
+	return f.makeObject(in, name, t, out)
 }
 
 func (f *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
-	handle, err := f.device.OpenObject(f.nodes.get(in.NodeId).id)
+	id := f.nodes.get(in.NodeId).id
+	handle, err := f.device.OpenObject(id)
 	if err != nil {
-		return nil, f.status(err)
+		return nil, f.status(id, err)
 	}
 	target, err := io.ReadAll(io.NewSectionReader(handle, 0, unix.PathMax))
-	return target, f.status(errors.Join(err, handle.Close()))
+	return target, f.status(id, errors.Join(err, handle.Close()))
 }
 
 func (f *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
@@ -99,20 +97,40 @@ func (f *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *
 func (f *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(errReserved)
+		return f.status(osd.Root, errReserved)
 	}
 	if session := f.sessionNamed(parent.id, name); session != nil {
 		return f.refuse(node{session: session}, in, f.closeSession(in, session))
 	}
-	return f.status(f.device.Unlink(parent.id, name, false))
+	return f.status(parent.id, f.unnaming(parent.id, name, func() error { return f.device.Unlink(parent.id, name, false) }))
 }
 
 func (f *filesystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(errReserved)
+		return f.status(osd.Root, errReserved)
 	}
-	return f.status(f.device.Unlink(parent.id, name, true))
+	return f.status(parent.id, f.unnaming(parent.id, name, func() error { return f.device.Unlink(parent.id, name, true) }))
+}
+
+// unnaming runs a change that may take an object's last name. The kernel can go on
+// using its inode: as a working directory, or for an open that found it just before.
+func (f *filesystem) unnaming(directory osd.ID, name string, change func() error) error {
+	before, err := f.device.Lookup(directory, name)
+	var release func()
+	if err == nil {
+		release, err = f.device.Hold(before.ID)
+	}
+	if err != nil {
+		return change()
+	}
+	err = change()
+	if after, _ := f.device.Stat(before.ID); after.Links == 0 {
+		f.nodes.keep(before.ID, release)
+	} else {
+		release()
+	}
+	return err
 }
 
 var renameModes = map[uint32]osd.RenameMode{0: osd.Replace, unix.RENAME_NOREPLACE: osd.NoReplace, unix.RENAME_EXCHANGE: osd.Exchange}
@@ -124,16 +142,19 @@ func (f *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, fromName, toNa
 	case !ok:
 		return fuse.EINVAL
 	case from.reserves(fromName) || to.reserves(toName):
-		return f.status(errReserved)
+		return f.status(osd.Root, errReserved)
 	}
 	if session := f.sessionNamed(from.id, fromName); session != nil {
-		return f.refuse(node{session: session}, &in.InHeader, fmt.Errorf("%w: a session cannot be renamed; copy it", osd.ErrNotPermitted))
+		return f.refuse(node{session: session}, &in.InHeader, errSessionMoved)
 	}
 	replaced := f.sessionNamed(to.id, toName)
-	err := f.device.Rename(from.id, fromName, to.id, toName, mode)
+	if replaced != nil && mode == osd.Exchange {
+		return f.refuse(node{session: replaced}, &in.InHeader, errSessionMoved)
+	}
+	err := f.unnaming(to.id, toName, func() error { return f.device.Rename(from.id, fromName, to.id, toName, mode) })
 	if err == nil && replaced != nil && replaced.named {
 		// The file has taken the name; the rename stands whatever comes of this.
-		f.status(f.device.Remove(replaced.target))
+		f.status(replaced.table, f.device.Remove(replaced.target))
 	}
-	return f.status(err)
+	return f.status(from.id, err)
 }

@@ -14,12 +14,14 @@ import (
 // ownPrefix starts the names that the filesystem interprets. Others are opaque.
 const ownPrefix = "user.osd."
 
-// isSystem says whether a name is an ACL's, or the like. Storing one without
-// enforcing it would lose the mode that cp sends that way, so it is refused.
-func isSystem(name string) bool { return strings.HasPrefix(name, "system.") }
+// isForeign says whether a name is one that another kind of filesystem acts on,
+// such as an NFSv4 ACL. Storing it would pass for enforcing it, so it is refused.
+func isForeign(name string) bool {
+	return strings.HasPrefix(name, "system.") && name != osd.AccessACL && name != osd.DefaultACL
+}
 
 func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
-	if isSystem(name) {
+	if isForeign(name) {
 		return 0, fuse.ENOTSUP
 	}
 	n := f.nodes.get(in.NodeId)
@@ -44,6 +46,11 @@ func answer(dest, value []byte) (uint32, fuse.Status) {
 func (f *filesystem) getXAttr(n node, in *fuse.InHeader, name string) ([]byte, error) {
 	own, isOwn := strings.CutPrefix(name, ownPrefix)
 	switch {
+	case n.session != nil && n.session.blind && name != osd.AccessACL && own != "error":
+		return nil, errDenied
+	case n.session != nil && !n.session.named && name == osd.AccessACL:
+		// Opening a session needs the same permission on its table.
+		return f.sessionACL(n.session)
 	case isOwn && n.control == nil:
 		value, err := f.getOwn(n, in, own)
 		if err == nil && value == nil {
@@ -60,17 +67,40 @@ func (f *filesystem) SetXAttr(interrupted <-chan struct{}, in *fuse.SetXAttrIn, 
 	if value == nil {
 		value = []byte{}
 	}
-	return f.changeXAttr(interrupted, &in.InHeader, name, value, in.Flags)
+	status := f.changeXAttr(interrupted, &in.InHeader, name, value, in.Flags)
+	if name != osd.AccessACL || !status.Ok() {
+		return status
+	}
+	// As for chmod, one who is not in a file's group cannot keep it setgid.
+	n := f.nodes.get(in.NodeId)
+	stat, err := f.device.Stat(n.id)
+	if stat.Mode&unix.S_ISGID != 0 && in.Uid != 0 && !user(&in.InHeader).InGroup(stat.GID) {
+		err = f.chmod(n, stat.Mode&^unix.S_ISGID)
+	}
+	return f.status(n.id, err)
+}
+
+// sessionACL is a table's ACL. A table that has gone has none, and its session
+// must still answer fstat.
+func (f *filesystem) sessionACL(s *sessionFile) ([]byte, error) {
+	value, err := f.device.Named(s.table, osd.AccessACL)
+	if errors.Is(err, osd.ErrNotFound) {
+		return nil, osd.ErrNoAttribute
+	}
+	return value, err
 }
 
 func (f *filesystem) RemoveXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	if name == osd.AccessACL || name == osd.DefaultACL {
+		return f.changeXAttr(interrupted, in, name, nil, 0) // which is how the kernel sets none
+	}
 	return f.changeXAttr(interrupted, in, name, nil, unix.XATTR_REPLACE)
 }
 
 // changeXAttr sets an attribute, or removes it if value is nil. The kernel holds
 // the inode's lock throughout, so the flags can be checked apart.
 func (f *filesystem) changeXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name string, value []byte, flags uint32) fuse.Status {
-	if isSystem(name) {
+	if isForeign(name) {
 		return fuse.ENOTSUP
 	}
 	n := f.nodes.get(in.NodeId)
@@ -80,6 +110,8 @@ func (f *filesystem) changeXAttr(interrupted <-chan struct{}, in *fuse.InHeader,
 	case err != nil:
 	case n.control != nil:
 		err = errReserved
+	case n.session != nil && n.session.blind:
+		err = errDenied
 	case n.session != nil && !n.session.named:
 		err = fmt.Errorf("%w: a session by name takes no attributes; touch TABLE.NAME.session opens one that does", osd.ErrNotPermitted)
 	case isOwn:
@@ -114,15 +146,14 @@ func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte
 	}
 	attributes, err := f.device.ListAttributes(n.id)
 	if err != nil {
-		return 0, f.status(err)
+		return 0, f.status(n.id, err)
 	}
 	var names, own []byte
 	for _, a := range attributes {
-		switch {
-		case a.AttributeID == osd.SchemaAttribute:
-			own = append(own, ownPrefix+"schema\x00"...)
-		case a.AttributeID == osd.LayoutAttribute:
-			own = append(own, ownPrefix+"layout\x00"...)
+		switch name, isOwn := ownName(a.AttributeID); {
+		case a.Page == osd.QuotasPage && !isAdministrator(in):
+		case isOwn:
+			own = append(own, ownPrefix+name+"\x00"...)
 		case a.Name == "":
 			names = append(names, ownPrefix+"page."+a.String()+"\x00"...)
 		case in.Uid == 0 || !strings.HasPrefix(a.Name, "trusted."):

@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -30,7 +31,8 @@ const (
 type ownAttribute struct {
 	id       osd.AttributeID
 	writable bool
-	// number is set if the attribute is eight bytes, and shown in decimal.
+	// number is set if the attribute is eight bytes, and shown in decimal. It
+	// is set as one, which may end in K, M, G, T or P.
 	number bool
 }
 
@@ -42,6 +44,19 @@ var ownAttributes = map[string]ownAttribute{
 	"columns":     {id: osd.ColumnsAttribute},
 	"description": {id: osd.DescriptionAttribute},
 	"progress":    {id: osd.ProgressAttribute, number: true},
+
+	"quota.bytes":   {id: osd.ByteQuotaAttribute, writable: true, number: true},
+	"quota.objects": {id: osd.ObjectQuotaAttribute, writable: true, number: true},
+}
+
+// ownName returns the name under user.osd. that an attribute has, if any.
+func ownName(id osd.AttributeID) (string, bool) {
+	for name, a := range ownAttributes {
+		if a.id == id {
+			return name, true
+		}
+	}
+	return "", false
 }
 
 // resolveOwn returns the attribute that a name stands for, be it page.PAGE.NUMBER.
@@ -100,10 +115,10 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 	case byName:
 		return nil, nil
 	case name == "sessions":
-		return f.sessionNames(n.id)
+		return f.sessionNames(in, n.id)
 	}
 	a, err := resolveOwn(name)
-	if err != nil {
+	if err != nil || f.guardNumber(n, a.id) != nil {
 		return nil, osd.ErrNoAttribute
 	}
 	values, err := f.device.GetAttributes(n.id, a.id)
@@ -122,12 +137,8 @@ func (f *filesystem) reason(n node, in *fuse.InHeader) ([]byte, error) {
 		return nil, nil
 	}
 	if n.session != nil && n.session.named { // a reason can quote the table
-		table, err := f.device.Stat(n.session.table)
-		if err != nil {
-			return nil, err
-		}
-		if !mayRead(in, &table) {
-			reason = errDenied.Error()
+		if err := f.checkReader(in, n.session.table); err != nil {
+			reason = err.Error()
 		}
 	}
 	return []byte(reason), nil
@@ -149,11 +160,17 @@ func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name
 		value = append([]byte{}, staged...)
 		f.staged.put(n.id, in.Uid, nil)
 	case name == "fields" || name == "layout":
-		for len(value) > 0 && (value[len(value)-1] == '\n' || value[len(value)-1] == 0) {
-			value = value[:len(value)-1] // as echo and C programs leave them
+		value = trimEnd(value)
+	case a.number && value != nil:
+		number, err := ParseSize(string(trimEnd(value)))
+		if err != nil {
+			return fmt.Errorf("%w: %w", osd.ErrInvalid, err)
 		}
+		value = binary.BigEndian.AppendUint64(nil, uint64(number))
 	}
-	err = f.device.SetAttributesContext(ctx, n.id, osd.Attribute{AttributeID: a.id, Value: value})
+	if err = f.guardChange(n, in, a.id); err == nil {
+		err = f.device.SetAttributesContext(ctx, n.id, osd.Attribute{AttributeID: a.id, Value: value})
+	}
 	if err == nil && a.id == osd.LengthAttribute {
 		// The kernel has no other way to know. This needs none of the locks that
 		// it holds for us, and the caller must not return to the old bytes.
@@ -161,6 +178,9 @@ func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name
 	}
 	return err
 }
+
+// trimEnd takes off what echo and C programs leave at the end of a value.
+func trimEnd(value []byte) []byte { return value[:len(bytes.TrimRight(value, "\n\x00"))] }
 
 func (f *filesystem) stage(id osd.ID, uid uint32, index int, part []byte) error {
 	staged, _ := f.staged.get(id, uid)

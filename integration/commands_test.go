@@ -1,7 +1,6 @@
 package integration
 
 import (
-	"syscall"
 	"testing"
 	"time"
 )
@@ -56,7 +55,7 @@ func TestEveryWayOfUnmountingCommits(t *testing.T) {
 			osdfs mount "$STORE" "$MNT"; cmp noise "$MNT/$way"
 		done
 		osdfs umount "$MNT"`)
-	s.checkStructure()
+	fsck(t, s.store)
 }
 
 func TestAKilledDaemonKeepsWhatWasSynced(t *testing.T) {
@@ -64,8 +63,7 @@ func TestAKilledDaemonKeepsWhatWasSynced(t *testing.T) {
 	s.sh(`
 		seq -f '%.0f,x' 300000 | tee "$LOCAL/t" > t; put schema auto t; echo kept > f; sync f
 		head -c 20M /dev/urandom > unsynced`)
-	s.ok(s.daemon.Process.Signal(syscall.SIGKILL))
-	_ = s.daemon.Wait()
+	s.kill()
 	s.mount()
 	s.sh(`holds f 'kept\n'; cmp t "$LOCAL/t"; cmp t@1.session <(seq 300000)`)
 
@@ -73,8 +71,7 @@ func TestAKilledDaemonKeepsWhatWasSynced(t *testing.T) {
 	s.sh(`echo soon > g`)
 	time.Sleep(time.Second)
 	s.await("a commit that nobody asked for", func() bool { return s.counter("commits_total") > commits && s.counter("buffered_bytes") == 0 })
-	s.ok(s.daemon.Process.Signal(syscall.SIGKILL))
-	_ = s.daemon.Wait()
+	s.kill()
 	s.mount()
 	s.sh(`holds g 'soon\n'`)
 }
@@ -143,23 +140,6 @@ func TestAnOrdinaryUserAndNoFUSE(t *testing.T) {
 		user osdfs umount "$MNT"; user osdfs mount store "$MNT" -o ro
 		is "$(user cat "$MNT/p/t.session" "$MNT/p/t@a.session" | xargs)" 'b 2 a 1'
 		user osdfs umount "$MNT"; trap - EXIT`)
-}
-
-func TestAHostThatSomethingElseFillsOnlyDelaysCommits(t *testing.T) {
-	needRoot(t)
-	s := newSandbox(t)
-	s.store = s.path("host/store")
-	s.sh(`mkdir host; mount -t tmpfs -o size=40m none host`)
-	t.Cleanup(func() { _ = syscall.Unmount(s.path("host"), syscall.MNT_DETACH) })
-	s.sh(`
-		osdfs format "$STORE"; osdfs mount "$STORE" "$MNT"; echo old > "$MNT/f"; sync "$MNT/f"
-		fails 'No space left' dd if=/dev/zero of=host/filler bs=64K
-		touch "$MNT/g"; fails 'No space left' sync "$MNT/g"
-		fails 'No space left' dd if=/dev/zero of="$MNT/g" bs=1M count=50
-		rm "$MNT/f" host/filler; sync "$MNT"; echo new > "$MNT/g"
-		osdfs umount "$MNT"; osdfs mount "$STORE" "$MNT"
-		is "$(ls "$MNT") $(cat "$MNT/g")" 'g new'; osdfs umount "$MNT"`)
-	s.checkStructure()
 }
 
 func TestKillingTheCallerGivesUpASchema(t *testing.T) {

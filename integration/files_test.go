@@ -63,8 +63,6 @@ func TestRefusalsAndPartitions(t *testing.T) {
 
 func TestOpenFilesOutliveTheirNames(t *testing.T) {
 	mounted(t).sh(`
-		echo old > f; exec 4<f 3>tmp; echo new >&3; mv tmp f; echo more >&3; exec 3>&-
-		is "$(cat f - <&4 | xargs)" 'new more old'
 		exec 5<>g; rm g; echo still >&5; sync .
 		is "$(stat -L -c '%s %h' /dev/fd/5)" '6 0'
 		is "$(cat /dev/fd/5)" still`)

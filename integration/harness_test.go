@@ -9,6 +9,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -24,11 +26,14 @@ const timeout = 2 * time.Minute
 var binDirectory string
 
 func TestMain(m *testing.M) {
+	if fault := os.Getenv(faultVariable); fault != "" {
+		os.Exit(serveFaulty(fault, os.Args[1], os.Args[2]))
+	}
 	var err error
 	if binDirectory, err = os.MkdirTemp("", "osdfs-bin"); err == nil {
-		build := exec.Command("go", "build", "-o", binDirectory, "./cmd/osdfs")
+		build := exec.Command("go", "build", "-race="+strconv.FormatBool(isRacing()), "-o", binDirectory, "./cmd/osdfs")
 		build.Dir, build.Stdout, build.Stderr = "..", os.Stdout, os.Stderr
-		err = errors.Join(build.Run(), os.Chmod(binDirectory, 0o755), os.Setenv("PATH", binDirectory+":"+os.Getenv("PATH")), os.Setenv("LC_ALL", "C"))
+		err = errors.Join(build.Run(), os.Chmod(binDirectory, 0o755), os.Setenv("PATH", binDirectory+":"+os.Getenv("PATH")+":/usr/sbin:/sbin"), os.Setenv("LC_ALL", "C"))
 	}
 	code := 1
 	if err != nil {
@@ -38,6 +43,13 @@ func TestMain(m *testing.M) {
 	}
 	_ = os.RemoveAll(binDirectory)
 	os.Exit(code)
+}
+
+// isRacing says whether the tests have the race detector. The program then gets it
+// too, and a race that it logs fails the test.
+func isRacing() bool {
+	build, _ := debug.ReadBuildInfo()
+	return slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 // need skips a test for what this machine lacks, but never in CI.
@@ -70,11 +82,19 @@ type sandbox struct {
 	// directory is where scripts run: a partition, once there is one.
 	directory string
 	daemon    *exec.Cmd
+	options   []string
 	log       bytes.Buffer
+	// expected matches each line that this daemon is to log, of which there are some.
+	expected string
 }
 
 func newSandbox(t *testing.T) *sandbox {
 	t.Parallel()
+	return sandboxFor(t)
+}
+
+// sandboxFor is newSandbox for a test that runs alone.
+func sandboxFor(t *testing.T) *sandbox {
 	needFUSE(t)
 	// Not t.TempDir, which other users cannot enter.
 	root, err := os.MkdirTemp("", "osdfs-test")
@@ -90,15 +110,19 @@ func newSandbox(t *testing.T) *sandbox {
 
 // mounted returns a sandbox whose scripts run in a partition of a new store.
 func mounted(t *testing.T, options ...string) *sandbox {
-	s := newSandbox(t)
-	s.sh(`osdfs format "$STORE"`)
+	return newSandbox(t).start("", options...)
+}
+
+// start formats with some flags and mounts. The test ends with a clean fsck.
+func (s *sandbox) start(formatFlags string, options ...string) *sandbox {
+	s.sh(`osdfs format "$STORE" ` + formatFlags)
 	s.mount(options...)
 	s.directory = s.mountPoint + "/p"
 	s.ok(os.Mkdir(s.directory, 0o755))
-	t.Cleanup(func() {
-		if !t.Failed() {
+	s.t.Cleanup(func() {
+		if !s.t.Failed() {
 			s.unmount()
-			s.checkStructure()
+			fsck(s.t, s.store)
 		}
 	})
 	return s
@@ -127,11 +151,17 @@ func (s *sandbox) await(what string, done func() bool) {
 
 func (s *sandbox) mount(options ...string) {
 	s.t.Helper()
+	s.options = options
+	s.launch(nil, "osdfs", "mount", "-f", "-o", strings.Join(options, ","), s.store, s.mountPoint)
+}
+
+func (s *sandbox) launch(environment []string, program string, arguments ...string) {
+	s.t.Helper()
 	// The time-out ends a daemon that hangs, and with it whatever waits on it.
 	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
 	s.t.Cleanup(func() { time.AfterFunc(timeout, cancel) })
-	s.daemon = exec.CommandContext(ctx, "osdfs", "mount", "-f", "-o", strings.Join(options, ","), s.store, s.mountPoint)
-	s.daemon.Stderr = &s.log
+	s.daemon = exec.CommandContext(ctx, program, arguments...)
+	s.daemon.Stderr, s.daemon.Env = &s.log, append(os.Environ(), environment...)
 	s.ok(s.daemon.Start())
 	s.await("the mount", func() bool {
 		_, err := os.Stat(s.mountPoint + "/.osd")
@@ -139,13 +169,27 @@ func (s *sandbox) mount(options ...string) {
 	})
 }
 
-// ended waits for the daemon, which must have exited well and logged nothing.
+// kill ends the daemon as a crash would, and leaves its mount dead.
+func (s *sandbox) kill() {
+	_ = s.daemon.Process.Kill()
+	_ = s.daemon.Wait()
+	s.daemon = nil
+}
+
+// ended waits for the daemon, which must have exited well, and have logged what
+// is expected and nothing else.
 func (s *sandbox) ended() {
 	s.t.Helper()
 	err := s.daemon.Wait()
-	if s.daemon = nil; err != nil || s.log.Len() > 0 {
-		s.t.Fatalf("the daemon ended with %v, having logged: %s", err, &s.log)
+	rest := s.log.String()
+	if s.expected != "" {
+		rest = regexp.MustCompile(`(?m)^.*(`+s.expected+`).*\n`).ReplaceAllString(rest, "")
 	}
+	if s.daemon = nil; err != nil || rest != "" || s.expected != "" && s.log.Len() == 0 {
+		s.t.Fatalf("the daemon ended with %v, having logged: %s\nexpected: %q", err, &s.log, s.expected)
+	}
+	s.expected = ""
+	s.log.Reset()
 }
 
 func (s *sandbox) unmount() {
@@ -166,7 +210,7 @@ func (s *sandbox) unmount() {
 func (s *sandbox) remount() {
 	s.t.Helper()
 	s.unmount()
-	s.mount()
+	s.mount(s.options...)
 }
 
 // free ends whatever daemon has the store, by its process ID, and clears its mount.
@@ -175,8 +219,7 @@ func (s *sandbox) free() {
 		_ = syscall.Kill(holder.PID, syscall.SIGKILL)
 	}
 	if s.daemon != nil {
-		_ = s.daemon.Process.Kill()
-		_ = s.daemon.Wait()
+		s.kill()
 		s.t.Logf("the daemon logged: %s", &s.log)
 	}
 	if s.isMounted() {
@@ -184,10 +227,12 @@ func (s *sandbox) free() {
 	}
 }
 
-func (s *sandbox) checkStructure() {
-	s.t.Helper()
-	store := openStore(s.t, s.store)
-	s.ok(errors.Join(store.CheckStructure(), store.Close()))
+// fsck fails the test unless a store is clean.
+func fsck(t *testing.T, store string) {
+	t.Helper()
+	if output, err := exec.Command("osdfs", "fsck", store).CombinedOutput(); err != nil {
+		t.Fatalf("fsck: %v\n%s", err, output)
+	}
 }
 
 // openStore waits out another test's child, which holds this process's locks
@@ -247,6 +292,36 @@ func (s *sandbox) counter(name string) int64 {
 	n, err := strconv.ParseInt(string(regexp.MustCompile(`(?m)^osdfs_` + name + ` (.*)$`).FindSubmatch(stats)[1]), 10, 64)
 	s.ok(err)
 	return n
+}
+
+// hostBytes is the space that the store takes on its host.
+func (s *sandbox) hostBytes() int64 {
+	s.t.Helper()
+	n, err := strconv.ParseInt(strings.Fields(s.sh(`du -sB1 "$STORE"`))[0], 10, 64)
+	s.ok(err)
+	return n
+}
+
+func (s *sandbox) open(name string, flags int) *os.File {
+	s.t.Helper()
+	f, err := os.OpenFile(s.path(name), flags, 0o644)
+	s.ok(err)
+	s.t.Cleanup(func() { _ = f.Close() })
+	return f
+}
+
+func (s *sandbox) fails(err, want error) {
+	s.t.Helper()
+	if !errors.Is(err, want) {
+		s.t.Fatalf("got %v, want %v", err, want)
+	}
+}
+
+func (s *sandbox) equal(got, want any) {
+	s.t.Helper()
+	if got, want := fmt.Sprint(got), fmt.Sprint(want); got != want {
+		s.t.Fatalf("got %.300q, want %.300q", got, want)
+	}
 }
 
 func (s *sandbox) awaitPlacement() {

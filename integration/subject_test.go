@@ -64,9 +64,10 @@ func newLibrarySubject(t *testing.T) subject {
 }
 
 func (s *librarySubject) close() {
-	if err := errors.Join(s.store.CheckStructure(), s.store.Close()); err != nil {
+	if err := s.store.Close(); err != nil {
 		s.t.Fatal(err)
 	}
+	fsck(s.t, s.directory)
 }
 
 func (s *librarySubject) reopen() {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
@@ -77,7 +78,8 @@ func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...A
 		}
 	}
 	var list setList
-	err := s.change(func() error {
+	adds := slices.ContainsFunc(attributes, func(a Attribute) bool { return a.Value != nil && a.AttributeID != LengthAttribute })
+	err := s.changeAttributes(adds, func() error {
 		o, err := s.withAttributes(id)
 		if err != nil {
 			return err
@@ -172,6 +174,10 @@ func (o *object) checkStorable(a Attribute) error {
 		if !o.is(meta.Session) {
 			return errNoSession
 		}
+	case a.AttributeID == ByteQuotaAttribute || a.AttributeID == ObjectQuotaAttribute:
+		return o.checkTakesQuota(a.Value)
+	case o.attributes[a.AttributeID].exists() && isACL(o.attributes[a.AttributeID].name):
+		return fmt.Errorf("%w: an ACL is set by its name", ErrNotPermitted)
 	case a.Page == NamedPage && a.Number >= firstNamedNumber && !o.attributes[a.AttributeID].exists():
 		return fmt.Errorf("%w: numbers from %x on this page belong to named attributes", ErrNotPermitted, uint32(firstNamedNumber))
 	case a.Number == anyNumber:

@@ -1,7 +1,6 @@
 package osd
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -10,13 +9,7 @@ import (
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
-const (
-	commitInterval = 500 * time.Millisecond
-	// maxPendingBytes bounds the metadata that waits for a commit; each changed
-	// row counts as rowBytes beyond its value.
-	maxPendingBytes = 16 << 20
-	rowBytes        = 512
-)
+const commitInterval = 500 * time.Millisecond
 
 // changes is what has changed since the last commit began.
 //
@@ -29,6 +22,8 @@ type changes struct {
 	entries map[entryKey]struct{}
 	names   map[string]uint32
 	bytes   int
+	// frees says that an object has become smaller.
+	frees bool
 }
 
 // touch notes that an object's row, spans or attributes have changed.
@@ -38,32 +33,6 @@ func (s *Store) touch(o *object) {
 		s.pending.objects = append(s.pending.objects, o)
 		s.pending.bytes += rowBytes
 	}
-}
-
-// change runs a command that changes something, under the lock. If commits have
-// fallen behind, it first waits for one.
-func (s *Store) change(command func() error) (err error) {
-	s.mu.Lock()
-	if s.refusal == nil && (s.pending.bytes > maxPendingBytes || s.pool.Overfull()) {
-		s.mu.Unlock()
-		err = s.Flush()
-		s.mu.Lock()
-	}
-	defer s.mu.Unlock()
-	if err = cmp.Or(s.refusal, err); err != nil {
-		return err
-	}
-	return command()
-}
-
-// changeOrReclaim is change for a command that can fail for lack of space or of
-// an ID. Removed objects hold both until a commit, so it tries again after one.
-func (s *Store) changeOrReclaim(lack error, command func() error) error {
-	err := s.change(command)
-	if errors.Is(err, lack) && s.Flush() == nil {
-		return s.change(command)
-	}
-	return err
 }
 
 // Flush makes every change so far durable: the OSD FLUSH commands, of every
@@ -95,10 +64,13 @@ func (s *Store) Flush() error {
 		s.unfinished = s.cut()
 		err = s.finishCommit()
 	}
-	if err == nil || errors.Is(err, ErrNoSpace) {
-		return err
+	if err != nil && !errors.Is(err, ErrNoSpace) {
+		return s.fail(err)
 	}
-	return s.fail(err)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stalled = err
+	return err
 }
 
 // fail turns the store read-only: after a failed sync nobody can say what the
@@ -129,19 +101,6 @@ func (s *Store) commitRegularly() {
 	})
 }
 
-func (s *Store) every(interval time.Duration, work func()) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-s.closing.Done():
-			return
-		case <-ticker.C:
-			work()
-		}
-	}
-}
-
 // commit is changes that have been cut off, on their way to the disk.
 type commit struct {
 	changes
@@ -168,7 +127,7 @@ func (s *Store) finishCommit() error {
 	s.unfinished = nil
 	s.settle(c.changes, idle)
 	if c.extents != nil {
-		c.extents.Finish()
+		s.reviewSharers(c.extents.Finish())
 	}
 	return nil
 }
@@ -197,7 +156,7 @@ func (s *Store) cut() *commit {
 		entry, _ := s.entries.Get(entryChange{entryKey: key})
 		batch.Entries = append(batch.Entries, meta.Entry{Parent: key.parent, Name: key.name, Child: entry.child})
 	}
-	s.pending = changes{}
+	s.pending, s.unwrittenBytes = changes{}, taken.bytes
 	s.epoch++
 	return &commit{changes: taken, batch: batch, extents: s.pool.Cut(batch)}
 }
@@ -206,9 +165,9 @@ func (s *Store) cut() *commit {
 func (s *Store) settle(taken changes, idle bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.durableEpoch = s.epoch - 1
+	s.durableEpoch, s.unwrittenBytes = s.epoch-1, 0
 	if !idle {
-		s.counts.commits++
+		s.commits++
 		s.grown = true
 	}
 	for _, o := range taken.objects {
@@ -217,6 +176,9 @@ func (s *Store) settle(taken changes, idle bool) {
 		}
 		o.settleAttributes(s.durableEpoch)
 	}
+	if taken.frees {
+		s.hasten()
+	}
 	for key := range taken.entries {
 		if _, again := s.pending.entries[key]; !again {
 			s.entries.Delete(entryChange{entryKey: key})
@@ -224,29 +186,5 @@ func (s *Store) settle(taken changes, idle bool) {
 	}
 	for name := range taken.names {
 		delete(s.names, name)
-	}
-}
-
-// purge empties the removed objects that nothing uses, for this commit to delete.
-func (s *Store) purge() {
-	var ready []*object
-	s.mu.Lock()
-	for o := range s.doomed {
-		if o.pins == 0 {
-			ready = append(ready, o)
-			delete(s.doomed, o)
-		}
-	}
-	s.mu.Unlock()
-	for _, o := range ready {
-		if err := s.loadContent(o); err != nil {
-			s.log.Error("cannot free a removed object", "object", o.id(), "error", err)
-			continue
-		}
-		s.mu.Lock()
-		o.content.Truncate(0)
-		o.purged = true
-		s.touch(o)
-		s.mu.Unlock()
 	}
 }

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"io"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 )
@@ -18,6 +18,7 @@ type Handle interface {
 	Reader
 	io.WriterAt
 	io.Closer
+	Ranges
 	// Append writes p in one piece at the end, and returns where that was.
 	Append(p []byte) (int64, error)
 }
@@ -52,8 +53,7 @@ func (s *Store) openObject(id ID) (*handle, error) {
 		s.mu.Unlock()
 		return nil, err
 	}
-	o.pins++
-	o.handles++
+	s.addHandles(o, 1)
 	s.mu.Unlock()
 
 	h := &handle{store: s, object: o}
@@ -88,26 +88,39 @@ func (h *handle) release() {
 	h.stream.Drop()
 	h.store.mu.Lock()
 	defer h.store.mu.Unlock()
-	h.object.pins--
-	h.object.handles--
+	h.store.addHandles(h.object, -1)
+}
+
+func (s *Store) addHandles(o *object, n int) {
+	if o.pins += n; o.is(meta.Removed) {
+		s.recharge(o, func() { o.handles += n })
+	} else {
+		o.handles += n
+	}
 }
 
 func (h *handle) ReadAt(p []byte, offset int64) (int, error) { return readAt(h, p, offset) }
 
 func (h *handle) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
-	if offset < 0 {
-		return nil, nil, errNegative
+	snapshot, version, err := h.snapshot(offset)
+	if err != nil {
+		return nil, nil, err
 	}
-	s := h.store
-	s.mu.Lock()
-	if s.closed || h.closed.Load() {
-		s.mu.Unlock()
-		return nil, nil, ErrClosed
-	}
-	snapshot, version := h.object.content.Snapshot(), h.object.version
-	s.mu.Unlock()
 	defer snapshot.Release()
 	return h.stream.Lend(snapshot, version, spare, offset)
+}
+
+// snapshot returns the content and its version, for a look from an offset on.
+func (h *handle) snapshot(offset int64) (*extent.Snapshot, uint64, error) {
+	h.store.mu.Lock()
+	defer h.store.mu.Unlock()
+	switch {
+	case offset < 0:
+		return nil, 0, errNegative
+	case h.store.closed || h.closed.Load():
+		return nil, 0, ErrClosed
+	}
+	return h.object.content.Snapshot(), h.object.version, nil
 }
 
 func (h *handle) WriteAt(p []byte, offset int64) (int, error) {
@@ -134,8 +147,13 @@ func (h *handle) write(p []byte, offset int64) (written int, err error) {
 	}
 	s, o := h.store, h.object
 	for err == nil && written < len(p) {
-		err = s.changeOrReclaim(ErrNoSpace, func() error {
-			n, err := o.content.Write(p[written:], offset+int64(written))
+		err = s.grow(o, func() error {
+			rest, at := p[written:], offset+int64(written)
+			length, err := s.withinQuota(o, at, int64(len(rest)))
+			if err != nil {
+				return err
+			}
+			n, err := o.content.Write(rest[:length], at)
 			if written += n; err == nil {
 				s.wrote(o, int64(n))
 			}
@@ -146,7 +164,7 @@ func (h *handle) write(p []byte, offset int64) (written int, err error) {
 }
 
 func checkSize(offset, length int64) error {
-	if offset < 0 {
+	if offset < 0 || length < 0 {
 		return errNegative
 	}
 	if offset > MaxSize-length {
@@ -157,19 +175,25 @@ func checkSize(offset, length int64) error {
 
 // wrote brings an object's row up to date with a change of its bytes.
 func (s *Store) wrote(o *object, bytes int64) {
-	before := o.Used
-	o.Size, o.Used, _ = o.content.Sizes()
-	if o.partition != nil && o.Used != before {
-		o.partition.Used += o.Used - before
-		s.touch(o.partition)
-	}
+	s.rearranged(o)
 	o.Modified = now()
 	o.Changed, o.version = o.Modified, s.tick()
-	s.touch(o)
 	s.pending.bytes += rowBytes / 8 // a span, if the write was not sequential
 	if o.is(meta.Table) && !o.is(meta.Removed) {
 		s.owePlacement(o, bytes)
 	}
+}
+
+// rearranged does so for any change of its spans.
+func (s *Store) rearranged(o *object) {
+	before := o.Used
+	o.Size, o.Used, _ = o.content.Sizes()
+	s.charge(o, Amount{Bytes: o.Used - before})
+	s.pending.frees = s.pending.frees || o.Used < before
+	if churn := o.content.TakeChurn(); churn > 0 && !o.is(meta.Removed) {
+		s.oweCompaction(o, churn)
+	}
+	s.touch(o)
 }
 
 // Read reads from an object as io.ReaderAt does: the OSD READ command. Holes
@@ -202,73 +226,4 @@ func (s *Store) Append(id ID, p []byte) (int64, error) {
 	}
 	defer h.release()
 	return h.Append(p)
-}
-
-// Stat returns an object's standard attributes.
-func (s *Store) Stat(id ID) (Stat, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	o, err := s.get(id)
-	if err != nil {
-		return Stat{}, err
-	}
-	return statOf(&o.Object), nil
-}
-
-// StatChange is a change of standard attributes. What is nil stays as it is.
-type StatChange struct {
-	// Permissions are the low twelve bits of the mode.
-	Permissions, UID, GID *uint32
-	Size                  *int64
-	Accessed, Modified    *time.Time
-}
-
-// SetStat changes an object's standard attributes, in one step.
-func (s *Store) SetStat(id ID, c StatChange) (stat Stat, err error) {
-	if c.Size != nil {
-		if err := checkSize(*c.Size, 0); err != nil {
-			return Stat{}, err
-		}
-		h, err := s.openObject(id)
-		if err != nil {
-			return Stat{}, err
-		}
-		defer h.release()
-		h.object.writing.Lock()
-		defer h.object.writing.Unlock()
-	}
-	err = s.change(func() error {
-		o, err := s.get(id)
-		if err != nil {
-			return err
-		}
-		if c.Size != nil {
-			o.content.Truncate(*c.Size)
-			s.wrote(o, 0)
-		}
-		c.apply(o)
-		s.touch(o)
-		stat = statOf(&o.Object)
-		return nil
-	})
-	return stat, err
-}
-
-func (c *StatChange) apply(o *object) {
-	if c.Permissions != nil {
-		o.Mode = o.Mode&unix.S_IFMT | *c.Permissions&0o7777
-	}
-	if c.UID != nil {
-		o.UID = *c.UID
-	}
-	if c.GID != nil {
-		o.GID = *c.GID
-	}
-	if c.Accessed != nil {
-		o.Accessed = nanoseconds(*c.Accessed)
-	}
-	if c.Modified != nil {
-		o.Modified = nanoseconds(*c.Modified)
-	}
-	o.Changed = now()
 }

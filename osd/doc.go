@@ -13,15 +13,17 @@
 //
 // A change is visible when its call returns. It is durable once [Store.Flush] or
 // [Store.Close] has returned, and otherwise within about a second. Changes become
-// durable in the order in which they were made.
+// durable in the order in which they were made. [Check] verifies and repairs a
+// store that is not open.
 //
 // # Locks
 //
 // Store.mu guards all metadata in memory. It is held for a point query at most,
 // never for the device or a transaction. In the order in which they are taken:
 //
-//	tableWork.placing  one placement of an object at a time
+//	object.arranging   one placement or compaction of an object at a time
 //	object.writing     one writer of an object; a schema change counts as one
+//	object.compacting  one compaction; its holder only tries for arranging
 //	tableWork.viewing  one builder of an object's view
 //	Store.committing   one commit at a time
 //	object.loading     one loader of an object's extent map

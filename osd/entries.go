@@ -182,19 +182,3 @@ func (s *Store) ReadDirectory(directory ID, after string, limit int) ([]Entry, e
 	}
 	return s.children(o, after+"\x00", max(limit, 0))
 }
-
-// Names returns the names that an object has, in whatever directories.
-func (s *Store) Names(id ID) ([]string, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	o, err := s.get(id)
-	if err != nil {
-		return nil, err
-	}
-	entries, err := s.entriesOf(o)
-	names := make([]string, len(entries))
-	for i, entry := range entries {
-		names[i] = entry.Name
-	}
-	return names, err
-}

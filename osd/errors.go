@@ -5,6 +5,7 @@ import (
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
 // Errors of commands. They come wrapped, so test for them with errors.Is. The
@@ -24,6 +25,7 @@ var (
 	ErrNotPermitted = errors.New("not permitted")
 	ErrUnsupported  = errors.New("not supported")
 	ErrNoAttribute  = errors.New("no such attribute")
+	ErrQuota        = errors.New("quota exceeded")
 	// ErrNotTable means that a session was asked of an object without a schema.
 	ErrNotTable = errors.New("not a table: it has no schema; set user.osd.schema, to auto for delimited text")
 	// ErrBrokenTable means that writes have left a table that cannot be split
@@ -41,4 +43,6 @@ var (
 	ErrNoSpace  = device.ErrNoSpace
 	// ErrDamaged means that data failed its checksum.
 	ErrDamaged = extent.ErrDamaged
+	// ErrDamagedMetadata means the same of the metadata, which Check can repair.
+	ErrDamagedMetadata = meta.ErrDamaged
 )

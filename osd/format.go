@@ -20,11 +20,8 @@ const (
 	lockFile  = "lock"
 )
 
-const (
-	rootSerial = 1
-	// firstSerial leaves the IDs that the device chooses equal to their serials.
-	firstSerial = FirstID + 1
-)
+// firstSerial leaves the IDs that the device chooses equal to their serials.
+const firstSerial = FirstID + 1
 
 // FormatOptions say how to make a store.
 type FormatOptions struct {
@@ -95,24 +92,16 @@ func format(directory string, options FormatOptions) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := removeFiles(directory, metaFile, metaFile+"-wal", metaFile+"-shm"); err != nil {
+	if err := meta.Create(filepath.Join(directory, metaFile), label.Store, devicePath, firstBatch(label)); err != nil {
 		return err
 	}
-	// SQLite gives its other files the permissions of this one.
-	path := filepath.Join(directory, metaFile)
-	if err := os.WriteFile(path, nil, 0o600); err != nil {
-		return err
-	}
-	if err := meta.Create(path, label.Store, devicePath, firstBatch(label)); err != nil {
-		return err
-	}
-	return errors.Join(syncDirectory(directory), syncDirectory(filepath.Dir(directory)), syncDirectory(filepath.Dir(inStore(directory, devicePath))))
+	return errors.Join(device.SyncDirectory(directory), device.SyncDirectory(filepath.Dir(directory)), device.SyncDirectory(filepath.Dir(inStore(directory, devicePath))))
 }
 
 func firstBatch(label device.Label) *meta.Batch {
 	t := now()
 	root := meta.Object{
-		Serial: rootSerial, Parent: rootSerial, Mode: unix.S_IFDIR | 0o755, UID: uint32(os.Getuid()), GID: uint32(os.Getgid()),
+		Serial: meta.RootSerial, Parent: meta.RootSerial, Mode: unix.S_IFDIR | 0o755, UID: uint32(os.Getuid()), GID: uint32(os.Getgid()),
 		Links: 2, Members: 1, Created: t, Accessed: t, Modified: t, Changed: t,
 	}
 	defaultPartition := root
@@ -138,18 +127,4 @@ func removeFiles(directory string, names ...string) error {
 		}
 	}
 	return nil
-}
-
-func syncDirectory(path string) error {
-	f, err := os.Open(path)
-	if errors.Is(err, os.ErrPermission) {
-		return nil // a parent that we may enter but not read
-	}
-	if err != nil {
-		return err
-	}
-	if err = f.Sync(); errors.Is(err, unix.EINVAL) {
-		err = nil // /dev has nothing to sync
-	}
-	return errors.Join(err, f.Close())
 }

@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -34,7 +36,8 @@ func newFixture(t *testing.T, size int64) *fixture {
 	f.open(Options{})
 	t.Cleanup(func() {
 		if f.Store != nil {
-			f.ok(errors.Join(f.CheckStructure(), f.Close()))
+			f.ok(f.Close())
+			f.findings(false)
 		}
 	})
 	return f
@@ -62,6 +65,20 @@ func (f *fixture) open(options Options) {
 	var err error
 	f.Store, err = Open(f.directory, options)
 	f.ok(err)
+}
+
+// findings checks the closed store, and expects one finding with each phrase.
+func (f *fixture) findings(repair bool, phrases ...string) {
+	f.t.Helper()
+	found, err := Check(f.directory, CheckOptions{Repair: repair})
+	f.ok(err)
+	matches := len(found) == len(phrases)
+	for i := 0; matches && i < len(found); i++ {
+		matches = strings.Contains(fmt.Sprint(found[i].Repaired, " ", found[i].Paths, " ", found[i].Problem), phrases[i])
+	}
+	if !matches {
+		f.t.Fatalf("found %+v, want %q", found, phrases)
+	}
 }
 
 func (f *fixture) reopen() {
@@ -123,8 +140,7 @@ func (f *fixture) usage() Usage {
 func (f *fixture) usedBytes() int64 {
 	f.t.Helper()
 	f.ok(f.Flush())
-	usage := f.usage()
-	return usage.TotalBytes - usage.AvailableBytes
+	return f.usage().UsedBytes
 }
 
 func (f *fixture) readAll(r io.ReaderAt) string {

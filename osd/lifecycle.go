@@ -2,6 +2,7 @@ package osd
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -18,16 +19,28 @@ type Template struct {
 	Mode, UID, GID, Rdev uint32
 	// Target is a symbolic link's content.
 	Target string
+	// Umask is taken out of the mode, unless the directory has a default ACL.
+	Umask uint32
 }
 
 func ownTemplate(mode uint32) Template {
 	return Template{Mode: mode, UID: uint32(os.Getuid()), GID: uint32(os.Getgid())}
 }
 
+// growWithID is grow for a command that may ask for an ID. A removed object keeps
+// its own until a commit.
+func (s *Store) growWithID(command func() error) error {
+	err := s.grow(nil, command)
+	if errors.Is(err, ErrExists) && s.Flush() == nil {
+		return s.grow(nil, command)
+	}
+	return err
+}
+
 // Create makes an empty user object without a name: the OSD CREATE command. A
 // requested ID of zero lets the device choose.
 func (s *Store) Create(partition, requested uint64) (id ID, err error) {
-	err = s.changeOrReclaim(ErrExists, func() error {
+	err = s.growWithID(func() error {
 		p, err := s.get(ID{Partition: partition})
 		if err != nil {
 			return err
@@ -35,10 +48,9 @@ func (s *Store) Create(partition, requested uint64) (id ID, err error) {
 		if partition == 0 || p.is(meta.Removed) {
 			return fmt.Errorf("%w: partition %x", ErrNotFound, partition)
 		}
-		o, err := s.newObject(p, requested, ownTemplate(unix.S_IFREG|0o600))
+		o, err := s.newMember(p, requested, ownTemplate(unix.S_IFREG|0o600))
 		if err == nil {
 			id = o.id()
-			s.enrol(o, p)
 		}
 		return err
 	})
@@ -48,7 +60,7 @@ func (s *Store) Create(partition, requested uint64) (id ID, err error) {
 // CreatePartition makes a partition: the OSD command of that name. It is a
 // directory of the root, named by its ID in hexadecimal until it is renamed.
 func (s *Store) CreatePartition(requested uint64) (partition uint64, err error) {
-	err = s.changeOrReclaim(ErrExists, func() error {
+	err = s.growWithID(func() error {
 		root, err := s.get(Root)
 		if err != nil {
 			return err
@@ -117,74 +129,27 @@ func (s *Store) newObject(container *object, requested uint64, template Template
 	return o, nil
 }
 
+// newMember makes an object in the root or in a partition.
+func (s *Store) newMember(container *object, requested uint64, template Template) (*object, error) {
+	if err := s.checkQuota(container, Amount{int64(len(template.Target)), 1}); err != nil {
+		return nil, err
+	}
+	o, err := s.newObject(container, requested, template)
+	if err == nil {
+		s.enrol(o, container)
+	}
+	return o, err
+}
+
 // enrol counts an object in its container.
 func (s *Store) enrol(o, container *object) {
-	container.Members++
-	if o.ID != 0 {
-		o.partition = container
-		container.Used += o.Used
-	}
-	s.touch(container)
-}
-
-// Remove removes a user object with all its names, or an empty partition: the
-// OSD REMOVE and REMOVE PARTITION commands. Open handles and sessions go on.
-func (s *Store) Remove(id ID) error {
-	return s.change(func() error {
-		o, err := s.get(id)
-		if err != nil {
-			return err
-		}
-		if o.is(meta.Removed) {
-			return fmt.Errorf("%w: %v", ErrNotFound, id)
-		}
-		if id == Root || id == (ID{Partition: DefaultPartition}) {
-			return fmt.Errorf("%w: %v is built in", ErrNotPermitted, id)
-		}
-		entries, err := s.entriesOf(o)
-		if err != nil {
-			return err
-		}
-		for _, entry := range entries {
-			parent, err := s.getSerial(entry.Parent)
-			if err == nil {
-				err = s.unlink(parent, entry.Name, o)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		if len(entries) == 0 {
-			return s.doom(o)
-		}
-		return nil
-	})
-}
-
-// doom removes an object that has lost its last name. It does nothing if it fails.
-func (s *Store) doom(o *object) error {
-	container := o.partition
 	if o.ID == 0 {
-		var err error
-		if container, err = s.get(Root); err != nil {
-			return err
-		}
-	}
-	if err := s.closeSessions(o); err != nil {
-		return err
-	}
-	if container != nil {
-		container.Members--
-		if o.partition != nil {
-			container.Used -= o.Used
-		}
+		container.Members++
 		s.touch(container)
+		return
 	}
-	o.Flags, o.Links, o.partition = o.Flags&^meta.Unplaced|meta.Removed, 0, nil
-	s.doomed[o] = struct{}{}
-	delete(s.unplaced, o)
-	s.touch(o)
-	return nil
+	o.partition = container
+	s.charge(o, Amount{o.Used, 1})
 }
 
 // List returns, in order, up to limit IDs of a partition's user objects from an

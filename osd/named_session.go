@@ -48,7 +48,7 @@ func (s *Store) CreateSession(table ID, name string, owner Template) (stat Stat,
 	if len(name) > maxSessionName {
 		return Stat{}, ErrNameTooLong
 	}
-	err = s.change(func() error {
+	err = s.grow(nil, func() error {
 		t, err := s.tableObject(table)
 		if err != nil {
 			return err
@@ -56,7 +56,7 @@ func (s *Store) CreateSession(table ID, name string, owner Template) (stat Stat,
 		if taken, err := s.child(t, name); err != nil || taken != nil {
 			return cmp.Or(err, fmt.Errorf("session %q %w", name, ErrExists))
 		}
-		o, err := s.newObject(t.partition, 0, Template{Mode: unix.S_IFREG | owner.Mode&0o777, UID: owner.UID, GID: owner.GID})
+		o, err := s.newObject(t.partition, 0, Template{Mode: unix.S_IFREG | owner.Mode&^owner.Umask&0o777, UID: owner.UID, GID: owner.GID})
 		if err != nil {
 			return err
 		}
@@ -114,7 +114,7 @@ func (s *Store) closeSessions(t *object) error {
 // ordinary empty file, under a name in a directory. A program that creates
 // TABLE.session and then writes to it meant a file after all.
 func (s *Store) SessionToFile(id, directory ID, name string) error {
-	return s.change(func() error {
+	return s.grow(nil, func() error {
 		o, err := s.get(id)
 		if err != nil || !o.is(meta.Session) {
 			return err
@@ -136,17 +136,16 @@ func (s *Store) SessionToFile(id, directory ID, name string) error {
 		if err := s.checkPartition(parent, t); err != nil {
 			return err
 		}
-		entries, err := s.entriesOf(o)
-		if err != nil {
+		heritage, err := s.inherit(parent, Template{Mode: o.Mode, GID: o.GID})
+		entries, entriesErr := s.entriesOf(o)
+		if err := cmp.Or(err, entriesErr, s.loadAttributes(o), s.checkQuota(t.partition, Amount{Objects: 1})); err != nil {
 			return err
 		}
 		for _, entry := range entries {
 			s.detach(t, entry.Name, o)
 		}
 		o.Flags, o.Parent = 0, 0
-		if parent.Mode&unix.S_ISGID != 0 {
-			o.GID = parent.GID
-		}
+		s.bestow(o, heritage)
 		s.enrol(o, t.partition)
 		s.attach(parent, name, o)
 		return nil

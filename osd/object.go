@@ -19,8 +19,9 @@ const maxObjectBytes = 32 << 20
 // object is an object in memory. Store.mu guards all but its locks.
 type object struct {
 	meta.Object
-	// partition counts a user object and its bytes, until that is removed.
+	// partition is charged for a user object, and account is a partition's own.
 	partition *object
+	account
 	// content, attributes and table are nil until they are first needed.
 	content    *extent.Map
 	attributes map[AttributeID]*attribute
@@ -30,12 +31,13 @@ type object struct {
 	version, lastUse uint64
 	// changedEpoch is the commit that takes the object's last change.
 	changedEpoch uint64
-	// pins keep the object in memory and from being purged. Handles are pins
-	// that also keep a removed object within reach of its ID.
-	pins, handles int
-	purged        bool
+	// pins keep the object in memory and from being purged. Handles and
+	// holds are pins that also keep a removed object within reach of its ID.
+	pins, handles, holds int
+	// temporary is a removed file that can still be given a name.
+	purged, temporary bool
 
-	writing, loading sync.Mutex
+	compacting, arranging, writing, loading sync.Mutex
 }
 
 func (o *object) is(flag meta.Flags) bool { return o.Flags&flag != 0 }
@@ -89,7 +91,7 @@ func (s *Store) get(id ID) (*object, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o == nil || o.is(meta.Removed) && o.handles == 0 {
+	if o == nil || o.is(meta.Removed) && o.handles+o.holds == 0 {
 		return nil, fmt.Errorf("%w: %v", ErrNotFound, id)
 	}
 	o.lastUse = s.tick()
@@ -136,12 +138,12 @@ func (s *Store) loadContent(o *object) error {
 	o.loading.Lock()
 	defer o.loading.Unlock()
 	s.mu.Lock()
-	loaded, size := o.content != nil, o.Size
+	loaded, row := o.content != nil, o.Object
 	s.mu.Unlock()
 	if loaded {
 		return nil
 	}
-	content, err := s.pool.LoadMap(o.Serial, size)
+	content, err := s.pool.LoadMap(&row)
 	if err != nil {
 		return err
 	}
@@ -156,7 +158,7 @@ func (o *object) footprint() int {
 	size := 512 + 128*len(o.attributes)
 	if o.content != nil {
 		_, _, spans := o.content.Sizes()
-		size += 256 + 256*spans
+		size += 512 + 320*spans
 	}
 	if o.table != nil {
 		size += o.table.footprint()
@@ -164,8 +166,7 @@ func (o *object) footprint() int {
 	return size
 }
 
-// evict drops the least recently used objects that the database has in full.
-// Partitions stay, because their members point to them.
+// evict drops the least recently used objects, if they take too much memory.
 func (s *Store) evict() {
 	if !s.grown {
 		return
@@ -180,14 +181,23 @@ func (s *Store) evict() {
 	}
 	excess += maxObjectBytes / 4
 	for _, o := range slices.SortedFunc(maps.Values(s.bySerial), func(x, y *object) int { return cmp.Compare(x.lastUse, y.lastUse) }) {
-		if excess > 0 && o.pins == 0 && o.changedEpoch <= s.durableEpoch && o.ID != 0 && !o.is(meta.Removed|meta.Unplaced) {
+		if excess > 0 && s.isEvictable(o) {
 			excess -= o.footprint()
 			s.forget(o)
 		}
 	}
 }
 
+// isEvictable says whether the database has an object in full, and nothing uses
+// it. Partitions stay, because their members point to them.
+func (s *Store) isEvictable(o *object) bool {
+	return o.pins == 0 && o.changedEpoch <= s.durableEpoch && o.ID != 0 && !o.is(meta.Unfinished)
+}
+
 func (s *Store) forget(o *object) {
+	if o.content != nil {
+		o.content.Unload()
+	}
 	delete(s.bySerial, o.Serial)
 	if s.byID[o.id()] == o {
 		delete(s.byID, o.id())

@@ -36,6 +36,8 @@ const (
 
 	PartitionPages = 0x30000000
 	RootPages      = 0x90000000
+	// QuotasPage is a partition's.
+	QuotasPage = PartitionPages + 0x2
 
 	lastApplicationPage = 0x1FFFFFFF
 	// firstNamedNumber starts the dictionary's numbers on NamedPage. Those
@@ -49,6 +51,11 @@ const (
 var (
 	// LengthAttribute is the logical length, in eight bytes.
 	LengthAttribute = AttributeID{InformationPage, 0x82}
+
+	// ByteQuotaAttribute and ObjectQuotaAttribute bound a partition's bytes outside
+	// holes and its user objects, in eight bytes each.
+	ByteQuotaAttribute   = AttributeID{QuotasPage, 0x10001}
+	ObjectQuotaAttribute = AttributeID{QuotasPage, 0x10002}
 
 	// SchemaAttribute makes an object a table, and reads as its resolved schema.
 	SchemaAttribute = AttributeID{TablePage, 1}
@@ -124,6 +131,8 @@ func (s *Store) standardAttribute(o *object, a AttributeID) ([]byte, error) {
 		return pageName("INCITS", "T10 "+kind+" Information"), nil
 	case a == AttributeID{base + TimestampsPage, 0}:
 		return pageName("INCITS", "T10 "+kind+" Timestamps"), nil
+	case a == AttributeID{QuotasPage, 0} && base == PartitionPages:
+		return pageName("INCITS", "T10 Partition Quotas"), nil
 	case a.Page == base+TimestampsPage:
 		// Reading changes no time, so attributes count as accessed when changed.
 		if times := [...]int64{1: o.Created, 2: o.Changed, 3: o.Changed, 4: o.Accessed, 5: o.Modified}; a.Number < uint32(len(times)) {
@@ -147,11 +156,11 @@ func (s *Store) standardAttribute(o *object, a AttributeID) ([]byte, error) {
 func (s *Store) rootInformation(root *object, number uint32) ([]byte, error) {
 	switch number {
 	case totalCapacityNumber, usedCapacityNumber:
-		total, available, err := s.pool.Space()
+		space, err := s.pool.Space()
 		if number == usedCapacityNumber {
-			total -= available
+			return eightBytes(space.Used), err
 		}
-		return eightBytes(total), err
+		return eightBytes(space.Total), err
 	case partitionsNumber:
 		return eightBytes(root.Members), nil
 	case clockNumber:

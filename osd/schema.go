@@ -15,7 +15,7 @@ import (
 
 // tableWork is what an object has in memory once it is, or is becoming, a table.
 type tableWork struct {
-	placing, viewing sync.Mutex
+	viewing sync.Mutex
 	// progress is the bytes done by the placement that is running, if any.
 	progress atomic.Int64
 
@@ -130,8 +130,8 @@ func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layo
 	}
 	defer s.unpin(o)
 	t := o.table
-	t.placing.Lock()
-	defer t.placing.Unlock()
+	o.arranging.Lock()
+	defer o.arranging.Unlock()
 	o.writing.Lock()
 	defer o.writing.Unlock()
 	defer t.progress.Store(0)
@@ -146,6 +146,7 @@ func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layo
 	if err != nil || schema == nil && present == nil {
 		return err
 	}
+	defer s.begin(&s.placing)()
 	state, placement, err := arrange(ctx, m.snapshot, schema, &t.progress)
 	if errors.Is(err, ErrNoSpace) && s.Flush() == nil {
 		state, placement, err = arrange(ctx, m.snapshot, schema, &t.progress)
@@ -156,11 +157,7 @@ func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layo
 	if err != nil {
 		return err
 	}
-	if err := s.change(func() error { return s.declare(o, state, m.snapshot, placement) }); err != nil {
-		placement.Abandon()
-		return err
-	}
-	return nil
+	return s.install(placement.Abandon, func() error { return s.declare(o, state, m.snapshot, placement) })
 }
 
 // arrange checks content against a schema, or none, and stores it to suit.
@@ -186,17 +183,16 @@ func (s *Store) declare(o *object, state *layout.State, since *extent.Snapshot, 
 			return err
 		}
 	}
-	o.content.Replace(since, placement.Spans)
+	s.replace(o, since, placement)
 	s.setState(o, state)
 	o.table.declarations++
 	o.table.view = nil
 	if o.Flags &^= meta.Table | meta.Unplaced; state != nil {
 		o.Flags |= meta.Table
-		s.counts.placements++
+		s.placing.done++
 	}
-	delete(s.unplaced, o)
+	delete(s.placing.owed, o)
 	o.version, o.Changed = s.tick(), now()
-	s.touch(o)
 	return nil
 }
 

@@ -92,6 +92,12 @@ func TestAFlippedBitFailsOnlyItsRangeAndColumn(t *testing.T) {
 	f.ok(err)
 	_, err = session.ReadAt(make([]byte, 1<<20), 0)
 	f.fails(err, ErrDamaged)
+
+	f.ok(f.Close())
+	f.findings(false, "false [] bytes 1048576-1052671 cannot be read", "false [] bytes 1048576-1114111 cannot be read")
+	f.findings(true, "true [] bytes 1048576-1052671 had a flipped bit", "true [] bytes 1048576-1114111 had a flipped bit")
+	f.open(Options{})
+	f.equal(f.content(plain)+f.content(table), plainBytes+tableBytes)
 }
 
 // syncFailing is a device whose syncs can be made to fail.
@@ -112,7 +118,7 @@ func TestAFailedSyncCommitsNothingAndTurnsTheStoreReadOnly(t *testing.T) {
 	id := f.object("durable")
 	f.ok(f.Close())
 	dev := &syncFailing{}
-	f.open(Options{Log: slog.New(slog.DiscardHandler), wrapDevice: func(d device.Device) device.Device {
+	f.open(Options{Log: slog.New(slog.DiscardHandler), WrapDevice: func(d device.Device) device.Device {
 		dev.Device = d
 		return dev
 	}})

@@ -11,7 +11,6 @@ import (
 	"sync"
 
 	"github.com/tidwall/btree"
-	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
@@ -34,20 +33,20 @@ type Options struct {
 	MountPoint string
 	// Log takes what goes wrong in the background. The default is slog's.
 	Log *slog.Logger
-
-	// wrapDevice lets a test make the device fail.
-	wrapDevice func(device.Device) device.Device
+	// WrapDevice, if set, is put between the store and its device.
+	WrapDevice func(device.Device) device.Device
 }
 
 // Store is an open store. One process at a time can have it open.
 type Store struct {
-	lock      *storeLock
-	dev       device.Device
-	db        *meta.DB
-	pool      *extent.Pool
-	readahead *readahead.Budget
-	log       *slog.Logger
-	readOnly  bool
+	lock       *storeLock
+	dev        device.Device
+	db         *meta.DB
+	pool       *extent.Pool
+	readahead  *readahead.Budget
+	log        *slog.Logger
+	readOnly   bool
+	mountPoint string
 
 	// closing ends the background work, and any placement.
 	closing    context.Context
@@ -61,8 +60,10 @@ type Store struct {
 	// refusal is why no more changes are taken, if none are; failure is the
 	// error of the commit that failed.
 	refusal, failure error
-	closed           bool
-	counters         meta.Counters
+	// stalled is the error of an unfinished commit that waits for room.
+	stalled  error
+	closed   bool
+	counters meta.Counters
 	// The objects in memory. Whatever differs from the database is among them.
 	byID     map[ID]*object
 	bySerial map[int64]*object
@@ -74,12 +75,15 @@ type Store struct {
 	entries *btree.BTreeG[entryChange]
 	names   map[string]uint32
 	pending changes
+	// unwrittenBytes is the size of the changes that have been cut.
+	unwrittenBytes int
 	// epoch numbers the commit that will take a change made now.
 	epoch, durableEpoch uint64
 	// doomed objects are removed, and wait to be purged.
-	doomed   map[*object]struct{}
-	unplaced map[*object]*placementDebt
-	counts   struct{ commits, placements int64 }
+	doomed              map[*object]struct{}
+	placing, compacting chore
+	choreEnded          sync.Cond
+	commits             int64
 }
 
 // Open opens the store in a directory. It finishes, in the background, whatever
@@ -89,15 +93,17 @@ func Open(directory string, options Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(filepath.Join(directory, metaFile)); errors.Is(err, os.ErrNotExist) || errors.Is(err, unix.ENOTDIR) {
-		return nil, fmt.Errorf("%w at %q", ErrNoStore, directory)
+	if err := checkIsStore(directory, metaFile); err != nil {
+		return nil, err
 	}
 	s := &Store{
-		log: cmp.Or(options.Log, slog.Default()), readOnly: options.ReadOnly, readahead: readahead.NewBudget(readaheadBytes),
-		byID: map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
+		log: cmp.Or(options.Log, slog.Default()), readOnly: options.ReadOnly, mountPoint: options.MountPoint,
+		readahead: readahead.NewBudget(readaheadBytes),
+		byID:      map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
 		entries: btree.NewBTreeGOptions(entryChange.less, btree.Options{NoLocks: true}),
-		doomed:  map[*object]struct{}{}, unplaced: map[*object]*placementDebt{},
+		doomed:  map[*object]struct{}{}, placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
 	}
+	s.choreEnded.L = &s.mu
 	if s.lock, err = lockStore(directory, options.MountPoint); err != nil {
 		return nil, err
 	}
@@ -105,11 +111,14 @@ func Open(directory string, options Options) (*Store, error) {
 		return nil, errors.Join(fmt.Errorf("store %q: %w", directory, err), s.release(true))
 	}
 	s.closing, s.beginClose = context.WithCancel(context.Background())
-	s.background.Go(s.commitRegularly)
 	if s.readOnly {
 		s.refusal = ErrReadOnly
-	} else {
+	}
+	s.background.Go(s.commitRegularly)
+	if !s.readOnly {
 		s.background.Go(s.placeRegularly)
+		s.background.Go(s.compactRegularly)
+		s.background.Go(s.restRegularly)
 	}
 	return s, nil
 }
@@ -122,30 +131,53 @@ func (s *Store) load(directory string, options Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if s.dev, err = device.Open(inStore(directory, stored.Device), s.readOnly); errors.Is(err, os.ErrNotExist) {
-		return fmt.Errorf("its device %q is missing: attach it or put it back", stored.Device)
-	} else if err != nil {
+	if s.dev, err = openDevice(directory, stored, s.readOnly); err != nil {
 		return err
 	}
-	if s.dev.Label().Store != stored.ID {
-		return fmt.Errorf("device %q now belongs to another store", stored.Device)
+	if options.WrapDevice != nil {
+		s.dev = options.WrapDevice(s.dev)
 	}
-	if options.wrapDevice != nil {
-		s.dev = options.wrapDevice(s.dev)
+	s.counters, s.pool = stored.Counters, extent.NewPool(s.dev, s.db, stored.Counters, cmp.Or(options.CacheBytes, DefaultCacheBytes))
+	if err = s.pool.Recover(); err == nil {
+		err = s.resume()
 	}
-	s.counters, s.pool = stored.Counters, extent.NewPool(s.dev, s.db, &stored, cmp.Or(options.CacheBytes, DefaultCacheBytes))
-	for i := range stored.Unfinished {
-		o, err := s.adopt(&stored.Unfinished[i])
-		if err != nil {
-			return err
-		}
-		if o.is(meta.Removed) {
+	if s.readOnly && errors.Is(err, meta.ErrDamaged) {
+		s.log.Warn("the metadata is damaged: copy out what can be read, and run osdfs fsck", "error", err)
+		return nil
+	}
+	return err
+}
+
+func openDevice(directory string, stored meta.Store, readOnly bool) (device.Device, error) {
+	dev, err := device.Open(inStore(directory, stored.Device), readOnly)
+	switch {
+	case errors.Is(err, os.ErrNotExist):
+		return nil, fmt.Errorf("its device %q is missing: attach it or put it back", stored.Device)
+	case err == nil && dev.Label().Store != stored.ID:
+		return nil, errors.Join(fmt.Errorf("device %q now belongs to another store", stored.Device), dev.Close())
+	}
+	return dev, err
+}
+
+// resume takes up the work that the last process left undone.
+func (s *Store) resume() error {
+	unfinished, err := s.db.Unfinished()
+	for i := 0; i < len(unfinished) && err == nil; i++ {
+		var o *object
+		switch o, err = s.adopt(&unfinished[i]); {
+		case err != nil:
+		case o.is(meta.Removed):
 			s.doomed[o] = struct{}{}
-		} else {
-			s.owePlacement(o, o.Size) // how much of it is not known
+		default: // how much there is to do is not known
+			if o.is(meta.Unplaced) {
+				s.placing.owe(o, o.Size)
+			}
+			if o.is(meta.Fragmented) {
+				s.compacting.owe(o, MaxSize)
+			}
 		}
 	}
-	return nil
+	return err
 }
 
 // Close makes every change durable and releases the store. Handles and sessions
@@ -185,41 +217,37 @@ func (s *Store) release(clean bool) error {
 
 // Usage is the store's space, and counts since it was opened.
 type Usage struct {
-	// TotalBytes and AvailableBytes allow for what the host has left.
-	TotalBytes, AvailableBytes int64
+	// TotalBytes and AvailableBytes allow for what the host has left. Up to
+	// 4 MiB are neither used nor available, but kept for compaction.
+	TotalBytes, UsedBytes, AvailableBytes int64
 	// DeviceReadBytes and DeviceWrittenBytes leave out the metadata, and the
 	// extents that are small enough to be kept with it.
 	DeviceReadBytes, DeviceWrittenBytes int64
 	BufferedBytes, CachedBytes          int64
 	CacheHits, CacheMisses              int64
-	Commits, Placements                 int64
+	// Compactions counts the extents that compaction has made.
+	Commits, Placements, Compactions      int64
+	RunningPlacements, RunningCompactions int64
 	// UnplacedTables have been written to, and wait to be placed again.
-	UnplacedTables int64
+	// FragmentedFiles wait for compaction to look at them.
+	UnplacedTables, FragmentedFiles int64
 	// Inodes is how many objects have ever been made.
 	Inodes int64
 }
 
 // Usage returns the store's space and counts.
 func (s *Store) Usage() (Usage, error) {
-	total, available, err := s.pool.Space()
+	space, err := s.pool.Space()
 	c := s.pool.Counts()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return Usage{
-		TotalBytes: total, AvailableBytes: available, DeviceReadBytes: c.Read, DeviceWrittenBytes: c.Written,
+		TotalBytes: space.Total, UsedBytes: space.Used, AvailableBytes: space.Available,
+		DeviceReadBytes: c.Read, DeviceWrittenBytes: c.Written,
 		BufferedBytes: c.Buffered, CachedBytes: c.Cached, CacheHits: c.CacheHits, CacheMisses: c.CacheMisses,
-		Commits: s.counts.commits, Placements: s.counts.placements, UnplacedTables: int64(len(s.unplaced)),
+		Commits: s.commits, Placements: s.placing.done, Compactions: s.compacting.done,
+		RunningPlacements: s.placing.begun - s.placing.ended, RunningCompactions: s.compacting.begun - s.compacting.ended,
+		UnplacedTables: int64(len(s.placing.owed)), FragmentedFiles: int64(len(s.compacting.owed)),
 		Inodes: s.counters.Serial - FirstID,
 	}, err
-}
-
-// CheckStructure commits, then verifies that the metadata agrees with itself and
-// accounts for every byte of the device. It reads no object's data.
-func (s *Store) CheckStructure() error {
-	if err := s.Flush(); err != nil {
-		return err
-	}
-	s.committing.Lock()
-	defer s.committing.Unlock()
-	return s.db.Check(s.dev.Label().Usable())
 }

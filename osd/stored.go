@@ -77,6 +77,7 @@ func (s *Store) store(o *object, id AttributeID, name string, value []byte) {
 	}
 	o.attributes[id] = &attribute{name: name, value: bytes.Clone(value), epoch: s.epoch}
 	s.pending.bytes += rowBytes + len(value)
+	o.limit = nil
 	s.touch(o)
 }
 
@@ -127,15 +128,26 @@ func (o *object) named(name string) (AttributeID, bool) {
 func (s *Store) Named(id ID, name string) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	o, err := s.withAttributes(id)
+	o, err := s.get(id)
 	if err != nil {
 		return nil, err
 	}
-	attribute, ok := o.named(name)
-	if !ok || !o.attributes[attribute].exists() {
-		return nil, ErrNoAttribute
+	value, err := s.namedValue(o, name)
+	if value == nil {
+		return nil, cmp.Or(err, ErrNoAttribute)
 	}
-	return s.storedValue(o, attribute)
+	return value, nil
+}
+
+// namedValue returns the attribute with a name, or nil.
+func (s *Store) namedValue(o *object, name string) ([]byte, error) {
+	if err := s.loadAttributes(o); err != nil {
+		return nil, err
+	}
+	if attribute, ok := o.named(name); ok {
+		return s.storedValue(o, attribute)
+	}
+	return nil, nil
 }
 
 // SetNamed sets the attribute with a name, or removes it if value is nil. It
@@ -147,27 +159,47 @@ func (s *Store) SetNamed(id ID, name string, value []byte) error {
 	if err := checkValue(value); err != nil {
 		return err
 	}
-	return s.change(func() error {
+	return s.changeAttributes(value != nil, func() error {
 		o, err := s.withAttributes(id)
 		if err != nil {
 			return err
 		}
-		attribute, _ := o.named(name)
-		if !o.attributes[attribute].exists() {
-			if value == nil {
-				return ErrNoAttribute
-			}
-			if err := o.checkRoom(listedBytes(name)); err != nil {
-				return err
-			}
-			if attribute, err = s.number(name); err != nil {
-				return err
-			}
+		if isACL(name) {
+			return s.setACL(o, name, value)
 		}
-		s.store(o, attribute, name, value)
-		o.Changed = now()
-		return nil
+		if attribute, _ := o.named(name); value == nil && !o.attributes[attribute].exists() {
+			return ErrNoAttribute
+		}
+		return s.storeNamed(o, name, value)
 	})
+}
+
+// changeAttributes runs a command that adds attributes, or else only removes some.
+func (s *Store) changeAttributes(adds bool, command func() error) error {
+	if adds {
+		return s.grow(nil, command)
+	}
+	return s.change(command)
+}
+
+// storeNamed is store by name. It does nothing if it fails.
+func (s *Store) storeNamed(o *object, name string, value []byte) (err error) {
+	attribute, _ := o.named(name)
+	exists := o.attributes[attribute].exists()
+	if !exists && value != nil {
+		if err := o.checkRoom(listedBytes(name)); err != nil {
+			return err
+		}
+		if attribute, err = s.number(name); err != nil {
+			return err
+		}
+	}
+	if exists || value != nil {
+		s.store(o, attribute, name, value)
+	}
+	o.Changed = now()
+	s.touch(o)
+	return nil
 }
 
 // number returns the attribute that a name stands for, adding it to the
@@ -201,8 +233,8 @@ type StoredAttribute struct {
 }
 
 // ListAttributes returns, in order, the attributes that a copy of an object
-// should get: those on application pages, LayoutAttribute if that was set, and
-// SchemaAttribute unless no form of it fits in MaxValue.
+// should get: those on application pages, LayoutAttribute and the quotas if they
+// were set, and SchemaAttribute unless no form of it fits in MaxValue.
 func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -212,7 +244,7 @@ func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	}
 	var list []StoredAttribute
 	for id, a := range o.attributes {
-		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute) {
+		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id.Page == QuotasPage) {
 			list = append(list, StoredAttribute{id, a.name})
 		}
 	}

@@ -68,7 +68,7 @@ func (s *Store) checkPartition(parent, o *object) error {
 
 // Make makes an object with a name. A directory in the root is a partition.
 func (s *Store) Make(directory ID, name string, template Template) (stat Stat, err error) {
-	err = s.changeOrReclaim(ErrNoSpace, func() error {
+	err = s.grow(nil, func() error {
 		parent, err := s.directory(directory)
 		if err != nil {
 			return err
@@ -86,28 +86,35 @@ func (s *Store) make(parent *object, name string, requested uint64, template Tem
 	if err := s.checkFree(parent, name); err != nil {
 		return nil, err
 	}
+	o, err := s.makeIn(parent, requested, template)
+	if err == nil {
+		s.attach(parent, name, o)
+	}
+	return o, err
+}
+
+// makeIn makes an object for a directory, without a name as yet.
+func (s *Store) makeIn(parent *object, requested uint64, template Template) (*object, error) {
 	isDirectory := template.Mode&unix.S_IFMT == unix.S_IFDIR
 	if template.Mode&unix.S_IFMT == 0 || len(template.Target) >= unix.PathMax || (template.Target != "") != (template.Mode&unix.S_IFMT == unix.S_IFLNK) {
 		return nil, fmt.Errorf("%w: mode %o with a target of %d bytes", ErrInvalid, template.Mode, len(template.Target))
 	}
-	if parent.Mode&unix.S_ISGID != 0 {
-		if template.GID = parent.GID; isDirectory {
-			template.Mode |= unix.S_ISGID
-		}
+	heritage, err := s.inherit(parent, template)
+	if err != nil {
+		return nil, err
 	}
 	container, err := s.containerFor(parent, isDirectory)
 	if err != nil {
 		return nil, err
 	}
-	o, err := s.newObject(container, requested, template)
+	o, err := s.newMember(container, requested, template)
 	if err != nil {
 		return nil, err
 	}
 	if isDirectory {
 		o.Links = 1 // its own "."
 	}
-	s.enrol(o, container)
-	s.attach(parent, name, o)
+	s.bestow(o, heritage)
 	return o, nil
 }
 
@@ -142,7 +149,7 @@ func (s *Store) relink(parent *object, name string, o *object, child int64) {
 
 // Link gives an object that is no directory another name.
 func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
-	err = s.change(func() error {
+	err = s.grow(nil, func() error {
 		parent, err := s.directory(directory)
 		if err != nil {
 			return err
@@ -151,7 +158,7 @@ func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
 		switch {
 		case err != nil:
 			return err
-		case o.is(meta.Removed):
+		case o.is(meta.Removed) && !o.temporary:
 			return fmt.Errorf("%w: %v", ErrNotFound, id)
 		case o.isDirectory() || o.is(meta.Session) || o.Links >= maxLinks:
 			return fmt.Errorf("%w: %v cannot have another name", ErrNotPermitted, id)
@@ -161,6 +168,9 @@ func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
 		}
 		if err := s.checkPartition(parent, o); err != nil {
 			return err
+		}
+		if o.temporary {
+			s.revive(o)
 		}
 		s.attach(parent, name, o)
 		stat = statOf(&o.Object)
@@ -261,7 +271,7 @@ func (s *Store) Rename(fromDirectory ID, fromName string, toDirectory ID, toName
 
 // checkMove says whether an object can move into a directory.
 func (s *Store) checkMove(o, to *object) (err error) {
-	for above := to; o.isDirectory() && above.Serial != rootSerial; {
+	for above := to; o.isDirectory() && above.Serial != meta.RootSerial; {
 		if above == o {
 			return fmt.Errorf("%w: a directory cannot move into itself", ErrInvalid)
 		}

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs the Debian or Ubuntu packages that building, the demonstration and the
-# tests need and that are missing; or else prints the command that does.
+# Installs the Debian or Ubuntu packages that building and the demonstration need,
+# or with the argument "test" the tests too; or else prints the command that does.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -12,7 +12,11 @@ fi
 
 missing=()
 # command:package
-for need in gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils tar:tar findmnt:util-linux losetup:mount; do
+needs=(gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils findmnt:util-linux)
+if [ "${1:-}" = test ]; then
+  needs+=(tar:tar losetup:mount mkfs.ext4:e2fsprogs setfacl:acl setcap:libcap2-bin git:git sqlite3:sqlite3 rsync:rsync fio:fio script:bsdutils)
+fi
+for need in "${needs[@]}"; do
   command -v "${need%%:*}" > /dev/null || missing+=("${need#*:}")
 done
 # SQLite is C, and gcc can be there without the C library's headers.

@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/fs"
 	"github.com/osdfs/osdfs/osd"
 )
@@ -82,8 +83,12 @@ func leaveParent(store string) error {
 func serve(r mountRequest, isDaemon bool) error {
 	defer runtime.KeepAlive(tuneRuntime(r.cacheBytes))
 	signal.Ignore(unix.SIGPIPE) // a log that nobody reads must not end the mount
-	store, err := openWhenReleased(r)
-	if err != nil {
+	store, err := whenReleased(r.store, func() (*osd.Store, error) {
+		return osd.Open(r.store, osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint})
+	})
+	if errors.Is(err, osd.ErrDamagedMetadata) || errors.Is(err, device.ErrNoLabel) {
+		return fmt.Errorf("%w: run osdfs fsck --repair", err)
+	} else if err != nil {
 		return err
 	}
 	stop := make(chan os.Signal, 1)
@@ -119,23 +124,24 @@ func mountOnce(store *osd.Store, r mountRequest) (*fs.Server, error) {
 	return fs.Mount(store, r.mountPoint, r.options)
 }
 
-// openWhenReleased opens a store, waiting for a daemon that is on its way out.
-func openWhenReleased(r mountRequest) (*osd.Store, error) {
+// whenReleased does work that takes a store, waiting for a daemon that is on its
+// way out.
+func whenReleased[T any](store string, work func() (T, error)) (T, error) {
 	start := time.Now()
 	for lastClosing := start; ; time.Sleep(pollInterval) {
-		store, err := osd.Open(r.store, osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint})
+		result, err := work()
 		inUse, busy := errors.AsType[*osd.InUseError](err)
 		switch {
 		case errors.Is(err, osd.ErrNoStore):
-			return nil, noStore(r.store)
+			return result, noStore(store)
 		case !busy:
-			return store, err
+			return result, err
 		case time.Since(start) > closingTime:
-			return nil, fmt.Errorf("store %q is unmounted but still held by process %d: close the files that were open in it, or end that process", r.store, inUse.Holder.PID)
+			return result, fmt.Errorf("store %q is unmounted but still held by process %d: close the files that were open in it, or end that process", store, inUse.Holder.PID)
 		case isClosing(inUse.Holder):
 			lastClosing = time.Now()
 		case time.Since(lastClosing) > graceTime:
-			return nil, err
+			return result, err
 		}
 	}
 }

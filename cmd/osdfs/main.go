@@ -1,6 +1,7 @@
 // Command osdfs makes, mounts and inspects stores.
 //
-// It exits with 0 on success, 1 on failure and 2 on a wrong command line.
+// It exits with 0 on success, 1 on failure and 2 on a wrong command line; fsck
+// has codes of its own.
 package main
 
 import (
@@ -11,6 +12,8 @@ import (
 	"unicode"
 
 	"github.com/spf13/cobra"
+
+	"github.com/osdfs/osdfs/fs"
 )
 
 const (
@@ -20,6 +23,8 @@ const (
 
 // failure is an error of a command that was called rightly.
 type failure struct{ error }
+
+func (f failure) Unwrap() error { return f.error }
 
 // misuse is a flag's value that no store could take.
 type misuse struct{ error }
@@ -44,17 +49,25 @@ func main() {
   cat mnt/sales.csv@region,amount.session`,
 		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
 	}
-	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), tableCommand(), infoCommand(), versionCommand())
+	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), fsckCommand(), tableCommand(), infoCommand(), versionCommand())
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		return
 	}
+	if code, said := errors.AsType[verdict](err); said {
+		os.Exit(int(code))
+	}
+	code := exitUsage
 	if _, failed := errors.AsType[failure](err); failed {
 		fmt.Fprintln(os.Stderr, "osdfs:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
-		os.Exit(exitFailure)
+		code = exitFailure
+	} else {
+		fmt.Fprintf(os.Stderr, "osdfs: %s; usage: %s (see %s --help)\n", printable(err.Error()), cmd.UseLine(), cmd.CommandPath())
 	}
-	fmt.Fprintf(os.Stderr, "osdfs: %s; usage: %s (see %s --help)\n", printable(err.Error()), cmd.UseLine(), cmd.CommandPath())
-	os.Exit(exitUsage)
+	if cmd.Name() == fsckName {
+		code = exitNotChecked
+	}
+	os.Exit(code)
 }
 
 // printable escapes what a terminal would act on rather than show.
@@ -68,4 +81,16 @@ func printable(s string) string {
 		}
 	}
 	return shown.String()
+}
+
+// parseSize reads a flag's number of bytes.
+func parseSize(s string) (int64, error) {
+	n, err := fs.ParseSize(s)
+	if err == nil && n == 0 {
+		err = fmt.Errorf("%q is no size for this: write one like 512M or 20G", s)
+	}
+	if err != nil {
+		return 0, misuse{err}
+	}
+	return n, nil
 }

@@ -14,12 +14,9 @@ import (
 	"github.com/pkg/xattr"
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/osdfs/osdfs/osd"
 )
-
-const progressInterval = 100 * time.Millisecond
 
 func tableCommand() *cobra.Command {
 	var schema, layout string
@@ -71,12 +68,14 @@ func makeTable(out io.Writer, path, schema, layout string) error {
 
 // withProgress shows how far a file's placement is while work runs, on a terminal.
 func withProgress(path string, work func() error) error {
+	var bar *progressbar.ProgressBar
 	info, err := os.Stat(path)
-	if err != nil || info.Size() == 0 || !term.IsTerminal(int(os.Stderr.Fd())) {
+	if err == nil {
+		bar = newBar("placing", info.Size())
+	}
+	if bar == nil {
 		return work()
 	}
-	bar := progressbar.NewOptions64(info.Size(), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription("placing"),
-		progressbar.OptionShowBytes(true), progressbar.OptionClearOnFinish(), progressbar.OptionSetPredictTime(true))
 	done := make(chan error, 1)
 	go func() { done <- work() }()
 	// A bar that cannot be drawn is no reason to fail.

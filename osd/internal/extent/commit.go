@@ -18,6 +18,9 @@ type Commit struct {
 	// fresh extents are recorded with these refs, dead ones are let go.
 	fresh, dead []*Extent
 	refs        map[*Extent]int64
+	taken       map[*Extent]struct{}
+	// abandoned are the extents that one object has let go of and others keep.
+	abandoned []*Extent
 }
 
 // Cut takes the changes so far into a batch. No Map may change between this and
@@ -25,22 +28,25 @@ type Commit struct {
 func (p *Pool) Cut(b *meta.Batch) *Commit {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	b.Counters.Extent = p.nextID
+	b.Counters.Extent, b.Counters.Allotted = p.nextID, p.allotted
 	p.room = 0 // look again: others write to the host too
 	if len(p.dirty) == 0 {
 		return nil
 	}
-	c := &Commit{pool: p, refs: map[*Extent]int64{}}
+	c := &Commit{pool: p, refs: map[*Extent]int64{}, taken: p.dirty}
 	for e := range p.dirty {
-		e.sealed = true
+		if e.abandoned && e.refs > 0 {
+			c.abandoned = append(c.abandoned, e)
+		}
+		e.sealed, e.abandoned = true, false
 		switch {
-		case e.refs == 0 && !e.held:
+		case e.refs == 0 && e.holds == 0:
 			c.dead = append(c.dead, e)
 			if e.recorded {
-				b.Dropped = append(b.Dropped, meta.Extent{ID: e.id, Runs: e.runs})
+				b.Dropped = append(b.Dropped, e.row(0))
 			}
 		case e.recorded:
-			b.Recounted = append(b.Recounted, meta.Extent{ID: e.id, Refs: e.refs})
+			b.Recounted = append(b.Recounted, e.row(e.refs))
 		default:
 			e.recorded, c.refs[e] = true, e.refs
 			c.fresh = append(c.fresh, e)
@@ -68,7 +74,7 @@ func (c *Commit) Prepare(b *meta.Batch) error {
 	}
 	b.New = nil
 	for _, e := range c.fresh {
-		row := meta.NewExtent{Extent: meta.Extent{ID: e.id, Refs: c.refs[e], Size: e.size, Spelled: e.spelled, Runs: e.runs}, Parts: *e.parts}
+		row := meta.NewExtent{Extent: e.row(c.refs[e]), Parts: *e.parts}
 		row.Parts[meta.InlineData] = e.data
 		b.New = append(b.New, row)
 	}
@@ -81,8 +87,9 @@ func (c *Commit) Prepare(b *meta.Batch) error {
 	return nil
 }
 
-// Finish follows a durable transaction: memory and dead space are let go.
-func (c *Commit) Finish() {
+// Finish follows a durable transaction: memory and dead space are let go. It
+// returns the serials of objects that are left with little of a shared extent.
+func (c *Commit) Finish() (wasteful []int64) {
 	for _, e := range c.fresh {
 		e.mu.Lock()
 		e.parts = nil
@@ -99,4 +106,15 @@ func (c *Commit) Finish() {
 		freed = append(freed, e.runs...)
 	}
 	c.pool.free(device.Coalesce(freed))
+	c.pool.mu.Lock()
+	for e := range c.taken {
+		c.pool.unpin(e)
+	}
+	c.pool.mu.Unlock()
+	for _, e := range c.abandoned {
+		if live, objects := c.pool.storedUse(e); isWasteful(e.row(0).Size, live, usualWaste) {
+			wasteful = append(wasteful, objects...)
+		}
+	}
+	return wasteful
 }

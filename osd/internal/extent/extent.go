@@ -1,19 +1,13 @@
 package extent
 
 import (
-	"encoding/binary"
-	"errors"
 	"fmt"
 	"sync"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/buffer"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
-
-const checksumBytes = 4
 
 // Extent is raw bytes, or the payload of a row group.
 type Extent struct {
@@ -22,13 +16,14 @@ type Extent struct {
 	spelled int64
 
 	// Under Pool.mu.
-	refs     int64
 	promised int64
-	// born and died are generations of the Map: snapshots from the first up to
-	// the second may read the extent.
-	born, died uint64
-	// held keeps an extent without spans, for a snapshot or for its maker.
-	held bool
+	// refs counts the objects that have spans of it, in memory or not. Holds keep
+	// it without any, for snapshots or for its maker.
+	refs, holds int64
+	// pins counts the Maps and commits that have it: see sharing.go.
+	pins int
+	// abandoned says that an object has let go of it since the last cut.
+	abandoned bool
 	// sealed is set once the extent will grow no more.
 	sealed, recorded bool
 
@@ -49,6 +44,13 @@ func recordedExtent(row meta.Extent) *Extent {
 	return &Extent{id: row.ID, spelled: row.Spelled, refs: row.Refs, size: row.Size, runs: row.Runs, sealed: true, recorded: true, flushed: true}
 }
 
+// row is the extent as it is stored, once it is flushed.
+func (e *Extent) row(refs int64) meta.Extent {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	return meta.Extent{ID: e.id, Refs: refs, Size: e.size, Spelled: e.spelled, Runs: e.runs}
+}
+
 // IsGroup says whether the extent is a row group.
 func (e *Extent) IsGroup() bool { return e.spelled > 0 }
 
@@ -59,10 +61,10 @@ func (p *Pool) newExtent() *Extent {
 }
 
 // grow appends to a buffered extent, whose buffer it makes at least expected
-// bytes. The caller holds p.mu.
-func (p *Pool) grow(e *Extent, data []byte, expected int) error {
+// bytes. Credit is as for promise. The caller holds p.mu.
+func (p *Pool) grow(e *Extent, data []byte, expected int, credit int64) error {
 	more := device.RoundUp(e.size+int64(len(data))) - e.promised
-	if err := p.promise(more); err != nil {
+	if err := p.promise(more, credit); err != nil {
 		return err
 	}
 	e.promised += more
@@ -75,15 +77,19 @@ func (p *Pool) grow(e *Extent, data []byte, expected int) error {
 		buffer.Put(e.data)
 		e.data = larger
 	}
+	p.inline -= inlineBytes(e.data)
 	e.data = append(e.data, data...)
+	p.inline += inlineBytes(e.data)
 	e.size = int64(len(e.data))
 	return nil
 }
 
-// setPromise changes the space set aside for an extent. The caller holds p.mu.
-func (p *Pool) setPromise(e *Extent, bytes int64) {
-	p.promised += bytes - e.promised
-	e.promised = bytes
+// inlineBytes is what a buffer would add to a transaction.
+func inlineBytes(data []byte) int64 {
+	if len(data) > maxInline {
+		return 0
+	}
+	return int64(len(data))
 }
 
 // unbuffer lets go of an extent's bytes in memory, and of its promise.
@@ -94,6 +100,7 @@ func (p *Pool) unbuffer(e *Extent) {
 	e.mu.Unlock()
 	p.mu.Lock()
 	p.buffered -= int64(cap(data))
+	p.inline -= inlineBytes(data)
 	p.setPromise(e, 0)
 	p.mu.Unlock()
 	buffer.Put(data)
@@ -102,14 +109,19 @@ func (p *Pool) unbuffer(e *Extent) {
 // Store makes an extent that is in no Map yet, and so is held until Release.
 // With a descriptor it is a row group that spells so many bytes.
 func (p *Pool) Store(data, descriptor []byte, spelled int64) (*Extent, error) {
+	return p.store(data, descriptor, spelled, 0)
+}
+
+func (p *Pool) store(data, descriptor []byte, spelled, credit int64) (*Extent, error) {
 	copied := buffer.Get(len(data))
 	copy(copied, data)
 	p.mu.Lock()
 	e := p.newExtent()
-	e.spelled, e.held, e.sealed, e.parts[meta.Descriptor] = spelled, true, true, descriptor
+	e.spelled, e.holds, e.sealed, e.parts[meta.Descriptor] = spelled, 1, true, descriptor
 	e.data, e.size = copied, int64(len(data))
 	p.buffered += int64(cap(copied))
-	err := p.promise(device.RoundUp(e.size))
+	p.inline += inlineBytes(copied)
+	err := p.promise(device.RoundUp(e.size), credit)
 	if err == nil {
 		e.promised = device.RoundUp(e.size)
 	}
@@ -123,7 +135,7 @@ func (p *Pool) Store(data, descriptor []byte, spelled int64) (*Extent, error) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.dirty[e] = struct{}{}
+	p.touch(e)
 	return e, nil
 }
 
@@ -131,8 +143,13 @@ func (p *Pool) Store(data, descriptor []byte, spelled int64) (*Extent, error) {
 func (p *Pool) Release(e *Extent) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	e.held = false
-	p.dirty[e] = struct{}{}
+	p.unhold(e)
+}
+
+// unhold takes a hold away. The caller has p.mu.
+func (p *Pool) unhold(e *Extent) {
+	e.holds--
+	p.touch(e)
 }
 
 // flush writes a sealed extent to the device, unless it is there or goes inline.
@@ -150,6 +167,7 @@ func (p *Pool) flush(e *Extent) error {
 	runs, err := p.allocator.Allocate(e.size)
 	if err == nil {
 		p.setPromise(e, 0)
+		p.writing += device.RoundUp(e.size)
 	}
 	p.mu.Unlock()
 	if err != nil {
@@ -157,18 +175,15 @@ func (p *Pool) flush(e *Extent) error {
 	}
 	blocks := e.data[:device.RoundUp(e.size)]
 	clear(blocks[e.size:])
-	checksums := make([]byte, 0, len(blocks)/device.BlockSize*checksumBytes)
-	for at := 0; at < len(blocks); at += device.BlockSize {
-		checksums = binary.LittleEndian.AppendUint32(checksums, device.Checksum(blocks[at:at+device.BlockSize]))
-	}
-	if err := transfer(runs, blocks, 0, p.dev.Write); err != nil {
-		p.mu.Lock()
+	checksums := checksumsOf(blocks)
+	err = transfer(runs, blocks, 0, p.dev.Write)
+	p.mu.Lock()
+	if p.writing -= int64(len(blocks)); err != nil {
 		p.setPromise(e, int64(len(blocks)))
-		p.mu.Unlock()
+	}
+	p.mu.Unlock()
+	if err != nil {
 		p.free(runs)
-		if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
-			return errHostFull
-		}
 		return fmt.Errorf("writing to the device: %w", err)
 	}
 	p.written.Add(int64(len(blocks)))
@@ -194,17 +209,4 @@ func transfer(runs []device.Run, blocks []byte, offset int64, move func([]byte, 
 		return fmt.Errorf("%w: an extent is shorter than its use", meta.ErrDamaged)
 	}
 	return nil
-}
-
-// free returns runs to the host and to the allocator.
-func (p *Pool) free(runs []device.Run) {
-	for _, run := range runs {
-		// Discarding only saves room: the runs are free whether it works or not.
-		_ = p.dev.Discard(run)
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for _, run := range runs {
-		p.allocator.Release(run)
-	}
 }

@@ -1,101 +1,75 @@
 package extent
 
 import (
+	"math"
 	"slices"
 
 	"github.com/tidwall/btree"
 
+	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
-
-// Span says that a range of an object is part of an extent.
-type Span struct {
-	Start, Length int64
-	Extent        *Extent
-	// Skip is where the span starts among the bytes that the extent spells.
-	Skip int64
-}
-
-// End is the offset after the span.
-func (s Span) End() int64 { return s.Start + s.Length }
-
-// IsWhole says whether the span is all of a sealed extent.
-func (s Span) IsWhole() bool {
-	s.Extent.mu.RLock()
-	defer s.Extent.mu.RUnlock()
-	if s.Extent.IsGroup() {
-		return s.Length == s.Extent.spelled
-	}
-	return s.Length == s.Extent.size
-}
-
-func (s Span) clip(from, to int64) Span {
-	from, to = max(from, s.Start), min(to, s.End())
-	return Span{Start: from, Length: to - from, Extent: s.Extent, Skip: s.Skip + from - s.Start}
-}
-
-// spanTree holds spans that do not overlap, in order.
-type spanTree struct{ *btree.BTreeG[Span] }
-
-// overlapping calls visit for each span that has bytes in a range, until it
-// returns false.
-func (t spanTree) overlapping(from, to int64, visit func(Span) bool) {
-	first := Span{Start: from}
-	t.Descend(first, func(s Span) bool {
-		if s.End() > from {
-			first = s
-		}
-		return false
-	})
-	t.Ascend(first, func(s Span) bool { return s.Start < to && from < to && visit(s) })
-}
-
-func (t spanTree) clipped(from, to int64) (spans []Span) {
-	t.overlapping(from, to, func(s Span) bool {
-		spans = append(spans, s.clip(from, to))
-		return true
-	})
-	return spans
-}
 
 // Map is the content of one object. What no span covers reads as zeros.
 type Map struct {
 	pool       *Pool
 	spans      spanTree
+	uses       map[*Extent]*use
 	size, used int64
 	// changed holds the starts of the spans that the next commit must write.
 	changed map[int64]struct{}
 	// open takes the next write, wherever in the object that is.
 	open *Extent
+	// churn weighs the changes that may have left something to compact.
+	churn int64
 	// generation rises with each change. current is its snapshot, if one was made.
 	generation uint64
 	current    *Snapshot
 	snapshots  []*Snapshot
 }
 
+// use is what one Map has of an extent. It counts as one of its refs, and once
+// it has ended as one of its holds.
+type use struct {
+	extent *Extent
+	// live is the length of the spans.
+	live int64
+	// Snapshots from generation born up to died may read the extent.
+	born, died uint64
+}
+
 // NewMap returns the content of an object that has no spans.
 func (p *Pool) NewMap(size int64) *Map {
 	less := func(x, y Span) bool { return x.Start < y.Start }
-	return &Map{pool: p, size: size, spans: spanTree{btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})}}
+	return &Map{pool: p, size: size, spans: spanTree{btree.NewBTreeGOptions(less, btree.Options{NoLocks: true})}, uses: map[*Extent]*use{}}
 }
 
-// LoadMap returns the committed content of an object.
-func (p *Pool) LoadMap(serial, size int64) (*Map, error) {
-	m, extents := p.NewMap(size), map[int64]*Extent{}
-	return m, p.db.Spans(serial, func(s meta.Span, row meta.Extent) {
-		if extents[row.ID] == nil {
-			extents[row.ID] = recordedExtent(row)
-		}
-		m.spans.Load(Span{Start: s.Start, Length: s.Length, Extent: extents[row.ID], Skip: s.Skip})
-		m.used += s.Length
-	})
-}
-
-// Sizes returns the length, the bytes outside holes, and the number of spans.
+// Sizes returns the length, the bytes that are written or allotted, and the
+// number of spans.
 func (m *Map) Sizes() (size, used int64, spans int) {
 	m.pool.mu.Lock()
 	defer m.pool.mu.Unlock()
 	return m.size, m.used, m.spans.Len()
+}
+
+// Used returns how many bytes of a range are written or allotted.
+func (m *Map) Used(from, to int64) int64 {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	written, allotted := m.covered(from, to)
+	return written + allotted
+}
+
+func (m *Map) covered(from, to int64) (written, allotted int64) {
+	m.spans.overlapping(from, to, func(s Span) bool {
+		if s.Extent == allotment {
+			allotted += s.clip(from, to).Length
+		} else {
+			written += s.clip(from, to).Length
+		}
+		return true
+	})
+	return written, allotted
 }
 
 // Write copies as much of data as one extent takes, and returns how much.
@@ -111,7 +85,13 @@ func (m *Map) Write(data []byte, offset int64) (int, error) {
 		e = p.newExtent()
 	}
 	span := Span{Start: offset, Length: min(int64(len(data)), MaxRaw-e.size), Extent: e, Skip: e.size}
-	if err := p.grow(e, data[:span.Length], expected); err != nil {
+	credit := int64(0)
+	if p.allotted > 0 {
+		if _, credit = m.covered(span.Start, span.End()); credit == span.Length {
+			credit += p.slack() // for what whole blocks take beyond their bytes
+		}
+	}
+	if err := p.grow(e, data[:span.Length], expected, credit); err != nil {
 		return 0, err
 	}
 	m.open = e
@@ -125,13 +105,56 @@ func (m *Map) Write(data []byte, offset int64) (int, error) {
 	return int(span.Length), nil
 }
 
-// Truncate sets the length.
+// Truncate sets the length. Unless that grows, allotments past the end go too.
 func (m *Map) Truncate(size int64) {
 	m.pool.mu.Lock()
 	defer m.pool.mu.Unlock()
-	m.advance()
-	m.punch(size, m.size)
+	if m.advance(); size <= m.size {
+		m.punch(size, math.MaxInt64)
+	}
 	m.size = size
+}
+
+// Shorten takes up to so many spans off the end, and says whether any are left.
+func (m *Map) Shorten(spans int) bool {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	first, _ := m.spans.GetAt(max(0, m.spans.Len()-spans))
+	m.advance()
+	m.punch(first.Start, math.MaxInt64)
+	m.size = min(m.size, first.Start)
+	return m.spans.Len() > 0
+}
+
+// Allot sets space aside for the holes in a range. With zero set, it makes all
+// of the range one first. It does nothing if it fails.
+func (m *Map) Allot(from, to int64, zero bool) error {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	written, allotted := m.covered(from, to)
+	if err := m.pool.checkSpace(to-from-written-allotted, 0); err != nil {
+		return err
+	}
+	m.pool.room = 0 // look again
+	ends := []Span{{Start: to}}
+	if !zero {
+		ends = append(m.spans.clipped(from, to), ends...)
+	}
+	for _, next := range ends {
+		if next.Start > from {
+			m.place(Span{Start: from, Length: next.Start - from, Extent: allotment, Skip: from})
+		}
+		from = next.End()
+	}
+	return nil
+}
+
+// Punch makes a range a hole.
+func (m *Map) Punch(from, to int64) {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	m.advance()
+	m.punch(from, to)
 }
 
 // Replace puts extents from Store in the place of the same bytes in other form,
@@ -140,11 +163,10 @@ func (m *Map) Replace(since *Snapshot, spans []Span) {
 	m.pool.mu.Lock()
 	defer m.pool.mu.Unlock()
 	for _, s := range spans {
-		s.Extent.held = false
-		m.pool.dirty[s.Extent] = struct{}{}
 		if s.End() <= m.size && slices.Equal(m.spans.clipped(s.Start, s.End()), since.spans.clipped(s.Start, s.End())) {
 			m.place(s)
 		}
+		m.pool.unhold(s.Extent)
 	}
 }
 
@@ -156,27 +178,29 @@ func (m *Map) advance() {
 // place puts a span in the place of whatever its range held.
 func (m *Map) place(s Span) {
 	m.advance()
-	if s.Extent.refs == 0 {
-		s.Extent.born = m.generation
-	}
-	s.Extent.refs++ // it may be losing its other spans to this one
+	m.gain(s.Extent, s.Length) // first, for its extent may be losing all other spans to it
 	m.punch(s.Start, s.End())
+	if after, ok := m.spans.Get(Span{Start: s.End()}); ok && after.continues(s) {
+		m.spans.Delete(after)
+		m.touch(after)
+		s.Length += after.Length
+	}
+	joined := false
 	m.spans.Descend(s, func(before Span) bool {
-		if before.Extent == s.Extent && before.End() == s.Start && before.Skip+before.Length == s.Skip {
-			m.used -= before.Length
-			s.Extent.refs--
-			s = Span{Start: before.Start, Length: before.Length + s.Length, Extent: s.Extent, Skip: before.Skip}
+		if joined = s.continues(before); joined {
+			before.Length += s.Length
+			s = before
 		}
 		return false
 	})
-	s.Extent.refs--
-	m.add(s)
+	m.set(s)
+	if !joined && s.Length < smallWholeBytes && m.spans.Len() >= leastStreak {
+		m.churn += fragmentChurn
+	}
 }
 
-func (m *Map) add(s Span) {
+func (m *Map) set(s Span) {
 	m.spans.Set(s)
-	m.used += s.Length
-	s.Extent.refs++
 	m.touch(s)
 }
 
@@ -185,10 +209,8 @@ func (m *Map) touch(s Span) {
 		m.changed = map[int64]struct{}{}
 	}
 	m.changed[s.Start] = struct{}{}
-	m.pool.dirty[s.Extent] = struct{}{}
 }
 
-// punch makes a range a hole.
 func (m *Map) punch(from, to int64) {
 	var hit []Span
 	m.spans.overlapping(from, to, func(s Span) bool {
@@ -197,19 +219,59 @@ func (m *Map) punch(from, to int64) {
 	})
 	for _, s := range hit {
 		m.spans.Delete(s)
-		m.used -= s.Length
 		m.touch(s)
 		if s.Start < from {
-			m.add(s.clip(s.Start, from))
+			m.set(s.clip(s.Start, from))
 		}
 		if s.End() > to {
-			m.add(s.clip(to, s.End()))
+			m.set(s.clip(to, s.End()))
 		}
-		if s.Extent.refs--; s.Extent.refs == 0 {
-			s.Extent.died, s.Extent.sealed = m.generation, true
-			m.retire(s.Extent)
-		}
+		m.lose(s.Extent, s.clip(from, to).Length)
 	}
+}
+
+// gain counts more bytes of an extent, and lose fewer.
+func (m *Map) gain(e *Extent, bytes int64) {
+	if m.used += bytes; e == allotment {
+		m.pool.allotted += bytes
+		return
+	}
+	if m.uses[e] == nil {
+		m.uses[e] = &use{extent: e, born: m.generation}
+		e.refs++
+		e.pins++
+		m.pool.touch(e)
+	}
+	m.uses[e].live += bytes
+}
+
+func (m *Map) lose(e *Extent, bytes int64) {
+	if m.used -= bytes; e == allotment {
+		m.pool.allotted -= bytes
+		return
+	}
+	u := m.uses[e]
+	if u.live -= bytes; u.live > 0 {
+		if e.size-u.live >= device.BlockSize {
+			m.churn += bytes
+		}
+		return
+	}
+	delete(m.uses, e)
+	u.died, e.sealed, e.abandoned = m.generation, true, true
+	e.refs--
+	e.holds++
+	m.pool.touch(e)
+	m.retire(u)
+}
+
+// TakeChurn returns a weight, in bytes, for the changes since the last call that
+// may have left something to compact.
+func (m *Map) TakeChurn() (churn int64) {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	churn, m.churn = m.churn, 0
+	return churn
 }
 
 // Cut adds the changed spans to a batch, as those of the object with a serial.

@@ -16,7 +16,6 @@ package extent
 
 import (
 	"errors"
-	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -33,8 +32,6 @@ const (
 	maxInline = 16 << 10
 	// maxBuffered bounds the written bytes that are only in memory.
 	maxBuffered = 64 << 20
-	// hostReserve is left free on the host, for the metadata to commit in.
-	hostReserve = 8 << 20
 
 	concurrentFlushes = 4
 	concurrentRenders = 8
@@ -42,8 +39,6 @@ const (
 
 // ErrDamaged means that bytes read from the device fail their checksum.
 var ErrDamaged = errors.New("damaged data")
-
-var errHostFull = fmt.Errorf("%w: the filesystem that holds it is full", device.ErrNoSpace)
 
 // Pool owns a device's space and the extents in it.
 type Pool struct {
@@ -60,29 +55,50 @@ type Pool struct {
 	mu        sync.Mutex
 	allocator *device.Allocator
 	nextID    int64
-	// promised is the space that buffered extents will need: a write is
-	// refused when it is made, not when it is flushed.
-	promised int64
-	// room is what the host can still take, as of the last look.
-	room     int64
-	buffered int64
+	accounts
+	// buffered is the memory of extents, and inline their bytes that are so few
+	// as to ride in a transaction.
+	buffered, inline int64
+	// shared holds the extents that more than one Map may have, and unshared
+	// counts those that have left it.
+	shared   map[int64]*Extent
+	unshared uint64
 	// dirty extents are those that the next commit has to deal with.
 	dirty map[*Extent]struct{}
 }
 
-// NewPool returns the pool of a store. It queues the extents that the last mount
-// left unused to be dropped.
-func NewPool(dev device.Device, db *meta.DB, store *meta.Store, cacheBytes int64) *Pool {
-	p := &Pool{
+// NewPool returns the pool of a store, which has no free space until Recover.
+func NewPool(dev device.Device, db *meta.DB, counters meta.Counters, cacheBytes int64) *Pool {
+	return &Pool{
 		dev: dev, db: db,
 		bytes: cache.New[bytesKey, []byte](cacheBytes - cacheBytes/4), groups: cache.New[int64, *layout.Group](cacheBytes / 4),
 		flushSlots: make(chan struct{}, concurrentFlushes), renderSlots: make(chan struct{}, concurrentRenders),
-		allocator: device.NewAllocator(store.Free), nextID: store.Counters.Extent, dirty: map[*Extent]struct{}{},
+		allocator: device.NewAllocator(nil), nextID: counters.Extent, accounts: accounts{allotted: counters.Allotted},
+		shared: map[int64]*Extent{}, dirty: map[*Extent]struct{}{},
 	}
-	for _, row := range store.Unused {
-		p.dirty[recordedExtent(row)] = struct{}{}
+}
+
+// Recover loads the free space, and queues the extents that the last mount left
+// unused to be dropped.
+func (p *Pool) Recover() error {
+	free, err := p.db.Free()
+	if err != nil {
+		return err
 	}
-	return p
+	p.allocator = device.NewAllocator(free)
+	unused, err := p.db.Unused()
+	for _, row := range unused {
+		p.touch(recordedExtent(row))
+	}
+	return err
+}
+
+// touch leaves an extent for the next commit to deal with. The caller holds p.mu.
+func (p *Pool) touch(e *Extent) {
+	if _, dirty := p.dirty[e]; !dirty {
+		p.dirty[e] = struct{}{}
+		e.pins++
+	}
 }
 
 // Wait returns once no flush is running.
@@ -91,41 +107,12 @@ func (p *Pool) Wait() { p.flushing.Wait() }
 // Geometry is the device's.
 func (p *Pool) Geometry() device.Geometry { return p.dev.Geometry() }
 
-// Overfull says whether writers should wait for a commit before they go on.
-func (p *Pool) Overfull() bool {
+// Backlog says whether writers should wait for a commit before they go on, and
+// how many bytes of data that commit's transaction would take.
+func (p *Pool) Backlog() (overfull bool, inline int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.buffered > maxBuffered
-}
-
-// promise sets space aside. The caller holds p.mu.
-func (p *Pool) promise(bytes int64) error {
-	if bytes > p.allocator.Free()-p.promised {
-		return device.ErrNoSpace
-	}
-	if bytes > p.room {
-		// The one system call under the lock, about once for each commit.
-		room, err := p.dev.Room()
-		if err != nil {
-			return err
-		}
-		if p.room = room - hostReserve - p.promised - p.buffered; bytes > p.room {
-			return errHostFull
-		}
-	}
-	p.promised += bytes
-	p.room -= bytes
-	return nil
-}
-
-// Space returns the usable and the available bytes.
-func (p *Pool) Space() (total, available int64, err error) {
-	room, err := p.dev.Room()
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	used := p.dev.Label().Usable().Length - p.allocator.Free() + p.promised
-	available = max(0, min(p.allocator.Free(), room-hostReserve)-p.promised)
-	return used + available, available, err
+	return p.buffered > maxBuffered, p.inline
 }
 
 // Counts are running totals and levels, in bytes unless named otherwise.

@@ -1,7 +1,6 @@
 package extent
 
 import (
-	"encoding/binary"
 	"fmt"
 
 	"github.com/osdfs/osdfs/device"
@@ -86,14 +85,13 @@ func (p *Pool) readBlocks(e *Extent, runs []device.Run, blocks []byte, start int
 		return fmt.Errorf("reading the device: %w", err)
 	}
 	p.read.Add(int64(len(blocks)))
-	checksums, err := p.part(e, meta.Checksums)
+	stored, err := p.part(e, meta.Checksums)
 	if err != nil {
 		return err
 	}
 	for at := 0; at < len(blocks); at += device.BlockSize {
-		index := (int(start) + at) / device.BlockSize * checksumBytes
-		if index+checksumBytes > len(checksums) || binary.LittleEndian.Uint32(checksums[index:]) != device.Checksum(blocks[at:at+device.BlockSize]) {
-			return fmt.Errorf("%w: extent %d fails its checksum at byte %d", ErrDamaged, e.id, int(start)+at)
+		if !checksums(stored).match(blocks[at:][:device.BlockSize], start+int64(at)) {
+			return fmt.Errorf("%w: extent %d fails its checksum at its byte %d", ErrDamaged, e.id, int(start)+at)
 		}
 	}
 	return nil

@@ -1,7 +1,10 @@
 package extent
 
 import (
+	"fmt"
 	"slices"
+
+	"github.com/osdfs/osdfs/device"
 )
 
 // Snapshot is an object's content at one moment. It keeps the extents that it
@@ -14,8 +17,8 @@ type Snapshot struct {
 
 	// Under Pool.mu.
 	holders int
-	// kept are retired extents that wait for this snapshot, and perhaps others.
-	kept []*Extent
+	// kept are uses that have ended, and wait for this snapshot and perhaps others.
+	kept []*use
 }
 
 // Snapshot returns the content as it is now. The caller must Release it.
@@ -31,17 +34,17 @@ func (m *Map) Snapshot() *Snapshot {
 	return m.current
 }
 
-// retire leaves an extent without spans to a snapshot that may read it, or else
-// to the next commit to drop.
-func (m *Map) retire(e *Extent) {
+// retire leaves the hold of a use that has ended to a snapshot that may read its
+// extent, or else gives it up.
+func (m *Map) retire(u *use) {
 	for _, s := range m.snapshots {
-		if e.born <= s.generation && s.generation < e.died {
-			s.kept, e.held = append(s.kept, e), true
+		if u.born <= s.generation && s.generation < u.died {
+			s.kept = append(s.kept, u)
 			return
 		}
 	}
-	e.held = false
-	m.pool.dirty[e] = struct{}{}
+	m.pool.unhold(u.extent)
+	m.pool.unpin(u.extent)
 }
 
 // Retain adds a holder to a snapshot that has one.
@@ -60,8 +63,8 @@ func (s *Snapshot) Release() {
 		return
 	}
 	m.snapshots = slices.DeleteFunc(m.snapshots, func(other *Snapshot) bool { return other == s })
-	for _, e := range s.kept {
-		m.retire(e)
+	for _, u := range s.kept {
+		m.retire(u)
 	}
 	s.kept = nil
 }
@@ -75,8 +78,35 @@ func (s *Snapshot) Size() int64 { return s.size }
 // Generation is the same for two snapshots of a Map only if their spans are.
 func (s *Snapshot) Generation() uint64 { return s.generation }
 
-// Spans calls visit for each span that has bytes in a range, until it returns false.
-func (s *Snapshot) Spans(from, to int64, visit func(Span) bool) { s.spans.overlapping(from, to, visit) }
+// Spans calls visit for each span that has bytes in a range, until it returns
+// false. To a reader, an allotment is a hole like any other.
+func (s *Snapshot) Spans(from, to int64, visit func(Span) bool) {
+	s.spans.overlapping(from, to, func(span Span) bool { return span.Extent == allotment || visit(span) })
+}
+
+// NextData returns the first offset from one on that is in no hole, or the size.
+// Like NextHole it goes by whole blocks, as programs that copy sparse files expect.
+func (s *Snapshot) NextData(offset int64) int64 {
+	next := s.size
+	s.Spans(offset&^(device.BlockSize-1), s.size, func(span Span) bool {
+		next = max(offset, span.Start&^(device.BlockSize-1))
+		return false
+	})
+	return next
+}
+
+// NextHole returns the first offset from one on that is in a hole, or the size.
+func (s *Snapshot) NextHole(offset int64) int64 {
+	end := offset &^ (device.BlockSize - 1)
+	s.Spans(end, s.size, func(span Span) bool {
+		if span.Start >= end+device.BlockSize {
+			return false
+		}
+		end = device.RoundUp(span.End())
+		return true
+	})
+	return min(s.size, max(offset, end))
+}
 
 // HasHole says whether part of a range is in no span.
 func (s *Snapshot) HasHole(from, to int64) bool {
@@ -95,7 +125,9 @@ func (s *Snapshot) Fill(dst []byte, offset int64) (err error) {
 		span = span.clip(offset, end)
 		clear(dst[filled : span.Start-offset])
 		filled = span.End() - offset
-		err = s.m.pool.readSpan(span, dst[span.Start-offset:filled])
+		if err = s.m.pool.readSpan(span, dst[span.Start-offset:filled]); err != nil {
+			err = fmt.Errorf("among bytes %d to %d: %w", span.Start, span.End()-1, err)
+		}
 		return err == nil
 	})
 	clear(dst[filled:])

@@ -1,13 +1,11 @@
 package meta
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"slices"
-
-	"github.com/mattn/go-sqlite3"
 
 	"github.com/osdfs/osdfs/device"
 )
@@ -24,7 +22,7 @@ type Batch struct {
 	Spans      []Span
 
 	// New extents take their runs from the free space, and Dropped ones give
-	// them back. Of a Recounted one only the ID and Refs matter.
+	// them back. A Recounted one has changed only in its Refs.
 	New                []NewExtent
 	Recounted, Dropped []Extent
 	// Added is space that was not part of the store before.
@@ -46,21 +44,31 @@ type transaction struct {
 // Apply writes a batch, wholly and durably or not at all. After
 // device.ErrNoSpace it can be tried again.
 func (db *DB) Apply(b *Batch) error {
+	err := db.withRoom(func() error {
+		return db.transact(func(t *transaction) {
+			if b.Counters != db.counters {
+				t.put(storeTable, b.Counters.record(db.id))
+			}
+			t.objects(b)
+			t.attributes(b)
+			t.extents(b)
+		})
+	})
+	if err == nil {
+		db.counters = b.Counters
+		db.boundLog()
+	}
+	return err
+}
+
+func (db *DB) transact(write func(*transaction)) error {
 	t := &transaction{db: db}
 	t.exec(`BEGIN IMMEDIATE`)
-	c := b.Counters
-	t.exec(`UPDATE store SET next_serial = ?1, next_extent = ?2, next_name = ?3, highest_requested = ?4
-		WHERE (next_serial, next_extent, next_name, highest_requested) != (?1, ?2, ?3, ?4)`, c.Serial, c.Extent, c.Name, c.HighestRequested)
-	t.objects(b)
-	t.attributes(b)
-	t.extents(b)
+	write(t)
 	if t.exec(`COMMIT`); t.err != nil {
 		// SQLite may have rolled back already, so this can fail without harm.
 		_, _ = db.writer.ExecContext(context.Background(), `ROLLBACK`)
-		if cause, ok := errors.AsType[sqlite3.Error](t.err); ok && (cause.Code == sqlite3.ErrFull || cause.ExtendedCode == sqlite3.ErrIoErrSHMSize) {
-			return fmt.Errorf("%w for its metadata", device.ErrNoSpace)
-		}
-		return fmt.Errorf("writing metadata: %w", t.err)
+		return fmt.Errorf("writing metadata: %w", classify(t.err))
 	}
 	return nil
 }
@@ -84,6 +92,15 @@ func (t *transaction) exec(text string, arguments ...any) {
 	}
 }
 
+func (t *transaction) put(into *table, r record) { t.exec(into.put, into.arguments(r)...) }
+
+// each calls visit for the rows of a query, which sees the transaction's changes.
+func (t *transaction) each(text string, visit func(*sql.Rows) error, arguments ...any) {
+	if statement := t.statement(text); statement != nil {
+		t.err = cmp.Or(eachRow(statement, visit, arguments), t.err)
+	}
+}
+
 func (t *transaction) objects(b *Batch) {
 	for _, serial := range b.Purged {
 		t.exec(`DELETE FROM objects WHERE serial = ?`, serial)
@@ -91,35 +108,33 @@ func (t *transaction) objects(b *Batch) {
 		t.exec(`DELETE FROM spans WHERE object = ?`, serial)
 	}
 	for i := range b.Objects {
-		t.exec(`INSERT INTO objects VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (serial) DO UPDATE SET
-			(flags, parent, mode, uid, gid, rdev, links, size, used, members, created, accessed, modified, changed) =
-			(?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17)`, b.Objects[i].columns()...)
+		t.put(objectsTable, b.Objects[i].record())
 	}
 	for _, e := range b.Entries {
 		if e.Child == 0 {
-			t.exec(`DELETE FROM entries WHERE parent = ? AND name = ?`, e.Parent, blob(e.Name))
+			t.exec(`DELETE FROM entries WHERE parent = ? AND name = ?`, e.Parent, notNil([]byte(e.Name)))
 		} else {
-			t.exec(`REPLACE INTO entries VALUES (?, ?, ?)`, e.Parent, blob(e.Name), e.Child)
+			t.put(entriesTable, e.record())
 		}
 	}
 	for _, s := range b.Spans {
 		if s.Length == 0 {
 			t.exec(`DELETE FROM spans WHERE object = ? AND start = ?`, s.Object, s.Start)
 		} else {
-			t.exec(`REPLACE INTO spans VALUES (?, ?, ?, ?, ?)`, s.Object, s.Start, s.Length, s.Extent, s.Skip)
+			t.put(spansTable, s.record())
 		}
 	}
 }
 
 func (t *transaction) attributes(b *Batch) {
 	for name, number := range b.Names {
-		t.exec(`INSERT INTO attribute_names VALUES (?, ?)`, number, blob(name))
+		t.put(namesTable, record{numbers: []int64{int64(number)}, bytes: []byte(name)})
 	}
 	for _, a := range b.Attributes {
 		if a.Value == nil {
 			t.exec(`DELETE FROM attributes WHERE object = ? AND page = ? AND number = ?`, a.Object, a.Page, a.Number)
 		} else {
-			t.exec(`INSERT INTO attributes VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET value = ?4`, a.Object, a.Page, a.Number, a.Value)
+			t.put(attributesTable, record{numbers: []int64{a.Object, int64(a.Page), int64(a.Number)}, bytes: a.Value})
 		}
 	}
 }
@@ -127,22 +142,22 @@ func (t *transaction) attributes(b *Batch) {
 func (t *transaction) extents(b *Batch) {
 	var taken []device.Run
 	for _, e := range b.New {
-		t.exec(`INSERT INTO extents VALUES (?, ?, ?, ?, ?)`, e.ID, e.Refs, e.Size, e.Spelled, encodeRuns(e.Runs))
+		t.put(extentsTable, e.record())
 		for part, value := range e.Parts {
 			if value != nil {
-				t.exec(`INSERT INTO `+partTables[part]+` VALUES (?, ?)`, e.ID, seal(value))
+				t.put(partTables[part], record{numbers: []int64{e.ID}, bytes: value})
 			}
 		}
 		taken = append(taken, e.Runs...)
 	}
 	for _, e := range b.Recounted {
-		t.exec(`UPDATE extents SET refs = ? WHERE id = ?`, e.Refs, e.ID)
+		t.put(extentsTable, e.record())
 	}
 	freed := slices.Clone(b.Added)
 	for _, e := range b.Dropped {
 		t.exec(`DELETE FROM extents WHERE id = ?`, e.ID)
 		for _, table := range partTables {
-			t.exec(`DELETE FROM `+table+` WHERE extent = ?`, e.ID)
+			t.exec(`DELETE FROM `+table.name+` WHERE extent = ?`, e.ID)
 		}
 		freed = append(freed, e.Runs...)
 	}
@@ -156,17 +171,17 @@ func (t *transaction) extents(b *Batch) {
 
 // freeBefore returns the last free run that starts before an offset, if any.
 func (t *transaction) freeBefore(offset int64) (run device.Run) {
-	if statement := t.statement(`SELECT start, length FROM free WHERE start < ? ORDER BY start DESC LIMIT 1`); statement != nil {
-		if err := statement.QueryRow(offset).Scan(&run.Offset, &run.Length); !errors.Is(err, sql.ErrNoRows) {
-			t.err = err
-		}
-	}
+	t.each(`SELECT * FROM free WHERE start < ? ORDER BY start DESC LIMIT 1`, func(rows *sql.Rows) error {
+		r, err := freeTable.read(rows)
+		run = runOf(r)
+		return err
+	}, offset)
 	return run
 }
 
 func (t *transaction) setFree(start, end int64) {
 	if end > start {
-		t.exec(`REPLACE INTO free VALUES (?, ?)`, start, end-start)
+		t.put(freeTable, record{numbers: []int64{start, end - start}})
 	} else {
 		t.exec(`DELETE FROM free WHERE start = ?`, start)
 	}

@@ -1,18 +1,22 @@
-// Package meta holds all of the SQL. It reads rows one at a time, and writes
-// them only as whole batches, each of them one durable transaction.
+// Package meta holds all of the SQL. It reads rows one at a time, verifying each,
+// and writes them only as whole batches, each of them one durable transaction.
 //
 // No transaction outlives a call, so the write-ahead log stays short, and the
-// package would work on a single connection.
+// package would work on a single connection. Only a repair needs more.
 package meta
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	_ "embed"
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"sync"
+
+	"github.com/mattn/go-sqlite3"
 
 	"github.com/osdfs/osdfs/device"
 )
@@ -24,18 +28,23 @@ const (
 	// applicationID is "OSDF", for the header of the database file.
 	applicationID = 0x4F534446
 	readers       = 4
-	walLimitBytes = 32 << 20
 )
 
 // DB is a store's metadata. Reads are safe for concurrent use, also with the
 // one Apply that may run at a time.
 type DB struct {
+	path             string
 	reading, writing *sql.DB
 	writer           *sql.Conn
 	// The statements, by their text.
 	mu     sync.Mutex
 	reads  map[string]*sql.Stmt
 	writes map[string]*sql.Stmt
+
+	// id and counters are as the store's row has them, once Store has read it.
+	id       [16]byte
+	counters Counters
+	room     room
 }
 
 func connect(path, parameters string) (*sql.DB, error) {
@@ -44,47 +53,98 @@ func connect(path, parameters string) (*sql.DB, error) {
 }
 
 // Create makes the database, at an absolute path, with its first batch.
-func Create(path string, id [16]byte, devicePath string, first *Batch) (err error) {
-	db := &DB{}
+func Create(path string, id [16]byte, devicePath string, first *Batch) error {
+	return create(path, func(db *DB) error {
+		db.id = id
+		if err := db.transact(func(t *transaction) { t.put(devicesTable, record{numbers: []int64{0}, bytes: []byte(devicePath)}) }); err != nil {
+			return err
+		}
+		return db.Apply(first)
+	})
+}
+
+// create makes a database in the place of any other, and has it filled.
+func create(path string, fill func(*DB) error) (err error) {
+	// SQLite gives its other files the permissions of this one.
+	if err := errors.Join(removeDatabase(path), os.WriteFile(path, nil, 0o600)); err != nil {
+		return err
+	}
+	db := &DB{path: path, room: room{reserve: new(device.Reserve)}}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	if err := db.openWriter(path, "mode=rwc"); err != nil {
+	if err := db.openWriter("_auto_vacuum=incremental&"); err != nil {
 		return err
 	}
-	ctx := context.Background()
-	if _, err := db.writer.ExecContext(ctx, schema); err != nil {
+	if err := db.run(schema); err != nil {
 		return err
 	}
-	const identity = `INSERT INTO store VALUES (?, 0, 0, 0, 0); INSERT INTO devices VALUES (0, ?)`
-	if _, err := db.writer.ExecContext(ctx, identity, id[:], []byte(devicePath)); err != nil {
-		return err
-	}
-	if err := db.Apply(first); err != nil {
+	if err := fill(db); err != nil {
 		return err
 	}
 	// Last, so that an interrupted format leaves nothing that passes for a store.
-	_, err = db.writer.ExecContext(ctx, fmt.Sprintf("PRAGMA user_version = %d; PRAGMA application_id = %d", device.FormatVersion, applicationID))
+	return db.run(fmt.Sprintf("PRAGMA user_version = %d; PRAGMA application_id = %d", device.FormatVersion, applicationID))
+}
+
+// companions are the endings of the files that SQLite keeps beside a database.
+var companions = []string{"-wal", "-shm"}
+
+func removeDatabase(path string) error {
+	for _, ending := range append([]string{""}, companions...) {
+		if err := os.Remove(path + ending); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+// run runs statements that return nothing on the writer.
+func (db *DB) run(text string) error {
+	_, err := db.writer.ExecContext(context.Background(), text)
+	return classify(err)
+}
+
+// classify gives SQLite's errors for damage and for a full host our own kinds.
+func classify(err error) error {
+	switch cause, ok := errors.AsType[sqlite3.Error](err); {
+	case !ok:
+		return err
+	// Our statements are sound, so a plain error means that the schema is not.
+	case cause.Code == sqlite3.ErrCorrupt || cause.Code == sqlite3.ErrNotADB || cause.Code == sqlite3.ErrError:
+		return fmt.Errorf("%w: %s", ErrDamaged, err.Error())
+	case cause.Code == sqlite3.ErrFull || cause.ExtendedCode == sqlite3.ErrIoErrSHMSize,
+		cause.ExtendedCode == sqlite3.ErrIoErrWrite && device.IsHostFull(cause.SystemErrno):
+		return device.ErrHostFull
+	}
 	return err
 }
 
 // Open opens the database at an absolute path.
 func Open(path string, readOnly bool) (*DB, error) {
+	db, err := openReaders(path)
+	if err != nil {
+		return nil, err
+	}
+	db.openRoom(readOnly)
+	if err = db.checkVersion(); err == nil && !readOnly {
+		err = db.openWriter("")
+	}
+	if err == nil {
+		err = db.connectReaders(readers)
+	}
+	if err != nil {
+		return nil, errors.Join(classify(err), db.Close())
+	}
+	db.Rest()
+	return db, nil
+}
+
+func openReaders(path string) (*DB, error) {
 	reading, err := connect(path, "mode=ro")
 	if err != nil {
 		return nil, err
 	}
 	reading.SetMaxOpenConns(readers)
 	reading.SetMaxIdleConns(readers)
-	db := &DB{reading: reading, reads: map[string]*sql.Stmt{}}
-	if err = db.checkVersion(); err == nil && !readOnly {
-		err = db.openWriter(path, "mode=rw")
-	}
-	if err == nil {
-		err = db.connectReaders(readers)
-	}
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	return db, nil
+	return &DB{path: path, reading: reading, reads: map[string]*sql.Stmt{}, room: room{reserve: new(device.Reserve)}}, nil
 }
 
 // connectReaders opens connections now, rather than in the middle of a read.
@@ -109,20 +169,17 @@ func (db *DB) checkVersion() error {
 	case version > device.FormatVersion:
 		return device.NewerFormat(version)
 	case application != applicationID:
-		return errors.New("its metadata is not that of osdfs, or formatting was interrupted")
+		return fmt.Errorf("%w: it is not that of osdfs, or formatting was interrupted", ErrDamaged)
 	}
 	return nil
 }
 
-func (db *DB) openWriter(path, mode string) (err error) {
-	if db.writing, err = connect(path, mode+"&_journal_mode=WAL&_cache_size=-16384"); err != nil {
+func (db *DB) openWriter(parameters string) (err error) {
+	if db.writing, err = connect(db.path, parameters+"mode=rw&_journal_mode=WAL&_cache_size=-16384"); err != nil {
 		return err
 	}
 	db.writes = map[string]*sql.Stmt{}
-	if db.writer, err = db.writing.Conn(context.Background()); err != nil {
-		return err
-	}
-	_, err = db.writer.ExecContext(context.Background(), fmt.Sprintf("PRAGMA journal_size_limit = %d", walLimitBytes))
+	db.writer, err = db.writing.Conn(context.Background())
 	return err
 }
 
@@ -141,26 +198,31 @@ func (db *DB) Close() error {
 	if db.writing != nil {
 		errs = append(errs, db.writing.Close())
 	}
-	return errors.Join(errs...)
+	db.Rest()
+	return errors.Join(append(errs, db.room.reserve.Close())...)
 }
 
-// query calls scan for each row of a read.
-func (db *DB) query(text string, scan func(*sql.Rows) error, arguments ...any) error {
+// query calls visit for each row of a read.
+func (db *DB) query(text string, visit func(*sql.Rows) error, arguments ...any) error {
 	statement, err := db.prepareRead(text)
-	if err != nil {
+	if err == nil {
+		err = eachRow(statement, visit, arguments)
+	}
+	if err = classify(err); err != nil && !errors.Is(err, ErrDamaged) {
 		return fmt.Errorf("reading metadata: %w", err)
 	}
+	return err
+}
+
+func eachRow(statement *sql.Stmt, visit func(*sql.Rows) error, arguments []any) error {
 	rows, err := statement.Query(arguments...)
 	if err != nil {
-		return fmt.Errorf("reading metadata: %w", err)
+		return err
 	}
 	for err == nil && rows.Next() {
-		err = scan(rows)
+		err = visit(rows)
 	}
-	if err = errors.Join(err, rows.Err(), rows.Close()); err != nil {
-		return fmt.Errorf("reading metadata: %w", err)
-	}
-	return nil
+	return cmp.Or(err, rows.Err(), rows.Close())
 }
 
 func (db *DB) prepareRead(text string) (*sql.Stmt, error) {

@@ -7,60 +7,66 @@ import (
 	"github.com/osdfs/osdfs/device"
 )
 
-// Store is what a mount needs to start.
+// all returns the rows of a table that a query selects whole.
+func all[T any](db *DB, from *table, decode func(record) T, text string, arguments ...any) (found []T, err error) {
+	err = db.query(text, func(rows *sql.Rows) error {
+		r, err := from.read(rows)
+		found = append(found, decode(r))
+		return err
+	}, arguments...)
+	if err != nil {
+		return nil, err
+	}
+	return found, nil
+}
+
+// only returns the row that a query must find.
+func (db *DB) only(from *table, text string, arguments ...any) (record, error) {
+	found, err := all(db, from, func(r record) record { return r }, text, arguments...)
+	if err == nil && len(found) != 1 {
+		err = fmt.Errorf("%w: a row of %s is missing", ErrDamaged, from.name)
+	}
+	if err != nil {
+		return record{}, err
+	}
+	return found[0], nil
+}
+
+// Store is a store's own rows.
 type Store struct {
 	ID       [16]byte
 	Device   string
 	Counters Counters
-	Free     []device.Run
-	// Unfinished objects are removed or unplaced, and Unused extents have no
-	// spans: what the last mount had left to do.
-	Unfinished []Object
-	Unused     []Extent
 }
 
-// Store reads the store's own rows.
-func (db *DB) Store() (s Store, err error) {
-	var id []byte
-	c := &s.Counters
-	err = db.query(`SELECT store.*, path FROM store, devices WHERE position = 0`, func(rows *sql.Rows) error {
-		return rows.Scan(&id, &c.Serial, &c.Extent, &c.Name, &c.HighestRequested, &s.Device)
-	})
-	if copy(s.ID[:], id); err != nil {
-		return s, err
-	}
-	err = db.query(`SELECT start, length FROM free`, func(rows *sql.Rows) error {
-		s.Free = append(s.Free, device.Run{})
-		run := &s.Free[len(s.Free)-1]
-		return rows.Scan(&run.Offset, &run.Length)
-	})
+// Store reads the store's own rows. It comes before any Apply.
+func (db *DB) Store() (Store, error) {
+	own, err := db.only(storeTable, `SELECT * FROM store`)
 	if err != nil {
-		return s, err
+		return Store{}, err
 	}
-	if s.Unfinished, err = db.objects(`SELECT * FROM objects INDEXED BY objects_unfinished WHERE flags & 3`); err != nil {
-		return s, err
-	}
-	return s, db.query(`SELECT id, size, spelled, runs FROM extents WHERE refs = 0`, func(rows *sql.Rows) error {
-		var e Extent
-		var runs []byte
-		err := rows.Scan(&e.ID, &e.Size, &e.Spelled, &runs)
-		e.Runs = decodeRuns(runs)
-		s.Unused = append(s.Unused, e)
-		return err
-	})
+	copy(db.id[:], own.bytes)
+	db.counters = countersOf(own)
+	first, err := db.only(devicesTable, `SELECT * FROM devices WHERE position = 0`)
+	return Store{ID: db.id, Device: string(first.bytes), Counters: db.counters}, err
 }
 
-func (db *DB) objects(text string, arguments ...any) (objects []Object, err error) {
-	err = db.query(text, func(rows *sql.Rows) error {
-		objects = append(objects, Object{})
-		return rows.Scan(objects[len(objects)-1].columns()...)
-	}, arguments...)
-	return objects, err
+// Free returns the device's free runs.
+func (db *DB) Free() ([]device.Run, error) { return all(db, freeTable, runOf, `SELECT * FROM free`) }
+
+// Unfinished returns the objects on which the last mount had work left.
+func (db *DB) Unfinished() ([]Object, error) {
+	return all(db, objectsTable, objectOf, fmt.Sprintf(`SELECT * FROM objects INDEXED BY objects_unfinished WHERE flags & %d`, Unfinished))
+}
+
+// Unused returns the extents that have no spans.
+func (db *DB) Unused() ([]Extent, error) {
+	return all(db, extentsTable, extentOf, `SELECT * FROM extents WHERE refs = 0`)
 }
 
 func (db *DB) object(text string, arguments ...any) (*Object, error) {
-	objects, err := db.objects(text, arguments...)
-	if err != nil || len(objects) == 0 {
+	objects, err := all(db, objectsTable, objectOf, text, arguments...)
+	if len(objects) == 0 {
 		return nil, err
 	}
 	return &objects[0], nil
@@ -78,37 +84,47 @@ func (db *DB) BySerial(serial int64) (*Object, error) {
 
 // ByName returns the object that an entry names, or nil.
 func (db *DB) ByName(parent int64, name string) (*Object, error) {
-	return db.object(`SELECT objects.* FROM entries JOIN objects ON serial = child WHERE entries.parent = ? AND name = ?`, parent, blob(name))
+	children, err := db.children(`name = ?`, parent, notNil([]byte(name)))
+	if len(children) == 0 {
+		return nil, err
+	}
+	return &children[0].Object, err
 }
 
 // Children returns a directory's entries in order of name, from a name on.
-func (db *DB) Children(parent int64, from string, limit int) (children []Child, err error) {
-	const text = `SELECT name, objects.* FROM entries JOIN objects ON serial = child
-		WHERE entries.parent = ? AND name >= ? ORDER BY name LIMIT ?`
-	err = db.query(text, func(rows *sql.Rows) error {
-		children = append(children, Child{})
-		c := &children[len(children)-1]
-		return rows.Scan(append([]any{&c.Name}, c.columns()...)...)
-	}, parent, blob(from), limit)
+func (db *DB) Children(parent int64, from string, limit int) ([]Child, error) {
+	return db.children(`name >= ? ORDER BY name LIMIT ?`, parent, notNil([]byte(from)), limit)
+}
+
+func (db *DB) children(condition string, arguments ...any) (children []Child, err error) {
+	// An outer join, so that a lost object is an error rather than a missing name.
+	err = db.query(`SELECT * FROM entries LEFT JOIN objects ON serial = child WHERE entries.parent = ? AND `+condition, func(rows *sql.Rows) error {
+		entry, object, err := entriesTable.readJoined(rows, objectsTable)
+		if err == nil {
+			children = append(children, Child{Name: string(entry.bytes), Object: objectOf(object)})
+		}
+		return err
+	}, arguments...)
 	return children, err
 }
 
 // EntriesOf returns the entries that name an object.
-func (db *DB) EntriesOf(child int64) (entries []Entry, err error) {
-	err = db.query(`SELECT parent, name FROM entries WHERE child = ?`, func(rows *sql.Rows) error {
-		entries = append(entries, Entry{Child: child})
-		e := &entries[len(entries)-1]
-		return rows.Scan(&e.Parent, &e.Name)
-	}, child)
-	return entries, err
+func (db *DB) EntriesOf(child int64) ([]Entry, error) {
+	return all(db, entriesTable, entryOf, `SELECT * FROM entries WHERE child = ?`, child)
 }
 
 func (db *DB) numbers(text string, arguments ...any) (numbers []int64, err error) {
 	err = db.query(text, func(rows *sql.Rows) error {
 		numbers = append(numbers, 0)
-		return rows.Scan(&numbers[len(numbers)-1])
+		return scan(rows, &numbers[len(numbers)-1])
 	}, arguments...)
 	return numbers, err
+}
+
+// number returns the result of a query that has one row of one column.
+func (db *DB) number(text string, arguments ...any) (number int64, err error) {
+	err = db.query(text, func(rows *sql.Rows) error { return scan(rows, &number) }, arguments...)
+	return number, err
 }
 
 // Partitions returns partition IDs in order, from one on.
@@ -129,59 +145,75 @@ func (db *DB) Members(partition, from int64, limit int) ([]int64, error) {
 
 // NameNumber returns the number that the dictionary gives a name, or zero.
 func (db *DB) NameNumber(name string) (uint32, error) {
-	numbers, err := db.numbers(`SELECT number FROM attribute_names WHERE name = ?`, blob(name))
+	numbers, err := all(db, namesTable, func(r record) uint32 { return uint32(r.numbers[0]) }, `SELECT * FROM attribute_names WHERE name = ?`, []byte(name))
 	if len(numbers) == 0 {
 		return 0, err
 	}
-	return uint32(numbers[0]), err
+	return numbers[0], nil
 }
 
 // Attributes returns an object's attributes without their values. Those on
 // namedPage get their names.
 func (db *DB) Attributes(object int64, namedPage uint32) (attributes []Attribute, err error) {
-	const text = `SELECT page, a.number, coalesce(name, '') FROM attributes a
+	const text = `SELECT page, a.number, name, coalesce(n.sum, 0) FROM attributes a
 		LEFT JOIN attribute_names n ON page = ? AND n.number = a.number WHERE object = ?`
 	err = db.query(text, func(rows *sql.Rows) error {
-		attributes = append(attributes, Attribute{Object: object})
-		a := &attributes[len(attributes)-1]
-		return rows.Scan(&a.Page, &a.Number, &a.Name)
+		a, name := Attribute{Object: object}, record{}
+		if err := scan(rows, &a.Page, &a.Number, &name.bytes, &name.sum); err != nil {
+			return err
+		}
+		a.Name, name.numbers = string(name.bytes), []int64{int64(a.Number)}
+		if attributes = append(attributes, a); name.bytes == nil {
+			return nil
+		}
+		return namesTable.verify(name)
 	}, namedPage, object)
 	return attributes, err
 }
 
 // Value returns the value of an attribute that exists.
 func (db *DB) Value(object int64, page, number uint32) ([]byte, error) {
-	var value []byte
-	err := db.query(`SELECT value FROM attributes WHERE object = ? AND page = ? AND number = ?`,
-		func(rows *sql.Rows) error { return rows.Scan(&value) }, object, page, number)
-	return blob(value), err
+	r, err := db.only(attributesTable, `SELECT * FROM attributes WHERE object = ? AND page = ? AND number = ?`, object, page, number)
+	return notNil(r.bytes), err
 }
 
 // Part returns a part that an extent has.
 func (db *DB) Part(extent int64, part Part) ([]byte, error) {
-	var stored []byte
-	err := db.query(`SELECT value FROM `+partTables[part]+` WHERE extent = ?`, func(rows *sql.Rows) error { return rows.Scan(&stored) }, extent)
-	value, ok := unseal(stored)
-	if err == nil && !ok {
-		err = fmt.Errorf("%w: the %s of extent %d", ErrDamaged, partTables[part], extent)
+	from, r := partTables[part], record{}
+	err := db.query(`SELECT * FROM `+from.name+` WHERE extent = ?`, func(rows *sql.Rows) error { return scan(rows, from.targets(&r)...) }, extent)
+	// Each checksum vouches for itself, so a damaged one need cost only its block.
+	if err == nil && (r.bytes == nil || part != Checksums && from.verify(r) != nil) {
+		err = fmt.Errorf("%w: the %s of extent %d", ErrDamaged, from.name, extent)
 	}
-	return value, err
+	return r.bytes, err
 }
 
 // Spans calls visit for each of an object's spans, in order, with its extent.
 func (db *DB) Spans(object int64, visit func(Span, Extent)) error {
-	// An outer join, so that a lost extent fails to scan rather than become a hole.
-	const text = `SELECT start, length, skip, id, refs, size, spelled, runs
+	// An outer join, so that a lost extent is an error rather than a hole.
+	const text = `SELECT spans.*, extent, coalesce(refs, 0), coalesce(size, 0), coalesce(spelled, 0), runs, coalesce(extents.sum, 0)
 		FROM spans LEFT JOIN extents ON id = extent WHERE object = ? ORDER BY start`
 	return db.query(text, func(rows *sql.Rows) error {
-		var e Extent
-		var runs sql.RawBytes
-		s := Span{Object: object}
-		if err := rows.Scan(&s.Start, &s.Length, &s.Skip, &e.ID, &e.Refs, &e.Size, &e.Spelled, &runs); err != nil {
+		span, extent, err := spansTable.readJoined(rows, extentsTable)
+		if err != nil && (spansTable.verify(span) != nil || spanOf(span).Extent != NoExtent) {
 			return err
 		}
-		s.Extent, e.Runs = e.ID, decodeRuns(runs)
-		visit(s, e)
+		visit(spanOf(span), extentOf(extent))
 		return nil
 	}, object)
+}
+
+// SpansOf returns the spans of all objects that lead to an extent.
+func (db *DB) SpansOf(extent int64) ([]Span, error) {
+	return all(db, spansTable, spanOf, `SELECT * FROM spans WHERE extent = ?`, extent)
+}
+
+// Extents returns the extents that have spans, in order of ID from one on.
+func (db *DB) Extents(from int64, limit int) ([]Extent, error) {
+	return all(db, extentsTable, extentOf, `SELECT * FROM extents WHERE id >= ? AND refs > 0 ORDER BY id LIMIT ?`, from, limit)
+}
+
+// ExtentBytes is the size of all that Extents returns.
+func (db *DB) ExtentBytes() (int64, error) {
+	return db.number(`SELECT coalesce(sum(size), 0) FROM extents WHERE refs > 0`)
 }

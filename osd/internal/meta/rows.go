@@ -10,17 +10,31 @@ import (
 // ErrDamaged means that a stored value fails its checksum, or is missing.
 var ErrDamaged = errors.New("damaged metadata")
 
-// Counters are the next numbers to hand out.
+// RootSerial is the serial of the root object.
+const RootSerial = 1
+
+// Counters are the next numbers to hand out, and the store's totals.
 type Counters struct {
 	Serial, Extent, Name int64
 	// HighestRequested is the highest ID that a caller chose.
 	HighestRequested int64
+	// Allotted is the length of all spans of NoExtent.
+	Allotted int64
+}
+
+func (c Counters) record(id [16]byte) record {
+	return record{numbers: []int64{1, c.Serial, c.Extent, c.Name, c.HighestRequested, c.Allotted}, bytes: id[:]}
+}
+
+func countersOf(r record) Counters {
+	n := r.numbers
+	return Counters{Serial: n[1], Extent: n[2], Name: n[3], HighestRequested: n[4], Allotted: n[5]}
 }
 
 // Flags say what kind of object a row is, and what work it has left.
 type Flags int64
 
-// The flags. The first two are named in the index of unfinished objects.
+// The flags.
 const (
 	// Removed is an object that lives on only while it is open.
 	Removed Flags = 1 << iota
@@ -30,6 +44,11 @@ const (
 	Session
 	// Configured is a session that has had an attribute set.
 	Configured
+	// Fragmented is an object that may be worth compacting.
+	Fragmented
+
+	// Unfinished are the flags that the index of unfinished objects names.
+	Unfinished = Removed | Unplaced | Fragmented
 )
 
 // Object is a row of objects.
@@ -44,10 +63,19 @@ type Object struct {
 	Created, Accessed, Modified, Changed int64
 }
 
-func (o *Object) columns() []any {
-	return []any{
-		&o.Serial, &o.Partition, &o.ID, (*int64)(&o.Flags), &o.Parent, &o.Mode, &o.UID, &o.GID, &o.Rdev, &o.Links,
-		&o.Size, &o.Used, &o.Members, &o.Created, &o.Accessed, &o.Modified, &o.Changed,
+func (o *Object) record() record {
+	return record{numbers: []int64{
+		o.Serial, o.Partition, o.ID, int64(o.Flags), o.Parent, int64(o.Mode), int64(o.UID), int64(o.GID), int64(o.Rdev), int64(o.Links),
+		o.Size, o.Used, o.Members, o.Created, o.Accessed, o.Modified, o.Changed,
+	}}
+}
+
+func objectOf(r record) Object {
+	n := r.numbers
+	return Object{
+		Serial: n[0], Partition: n[1], ID: n[2], Flags: Flags(n[3]), Parent: n[4],
+		Mode: uint32(n[5]), UID: uint32(n[6]), GID: uint32(n[7]), Rdev: uint32(n[8]), Links: uint32(n[9]),
+		Size: n[10], Used: n[11], Members: n[12], Created: n[13], Accessed: n[14], Modified: n[15], Changed: n[16],
 	}
 }
 
@@ -56,6 +84,14 @@ type Entry struct {
 	Parent int64
 	Name   string
 	Child  int64
+}
+
+func (e Entry) record() record {
+	return record{numbers: []int64{e.Parent, e.Child}, bytes: []byte(e.Name)}
+}
+
+func entryOf(r record) Entry {
+	return Entry{Parent: r.numbers[0], Child: r.numbers[1], Name: string(r.bytes)}
 }
 
 // Child is an entry with its object.
@@ -78,11 +114,34 @@ type Span struct {
 	Object, Start, Length, Extent, Skip int64
 }
 
+// NoExtent is the extent of a span that is allotted, and reads as zeros.
+const NoExtent = 0
+
+func (s Span) record() record {
+	return record{numbers: []int64{s.Object, s.Start, s.Length, s.Extent, s.Skip}}
+}
+
+func spanOf(r record) Span {
+	n := r.numbers
+	return Span{Object: n[0], Start: n[1], Length: n[2], Extent: n[3], Skip: n[4]}
+}
+
 // Extent is a row of extents.
 type Extent struct {
 	ID, Refs, Size, Spelled int64
 	Runs                    []device.Run
 }
+
+func (e Extent) record() record {
+	return record{numbers: []int64{e.ID, e.Refs, e.Size, e.Spelled}, bytes: encodeRuns(e.Runs)}
+}
+
+func extentOf(r record) Extent {
+	n := r.numbers
+	return Extent{ID: n[0], Refs: n[1], Size: n[2], Spelled: n[3], Runs: decodeRuns(r.bytes)}
+}
+
+func runOf(r record) device.Run { return device.Run{Offset: r.numbers[0], Length: r.numbers[1]} }
 
 // Part is one of the values that an extent keeps beside its row.
 type Part uint8
@@ -94,8 +153,6 @@ const (
 	Descriptor
 	Parts
 )
-
-var partTables = [Parts]string{"checksums", "inline_data", "descriptors"}
 
 const runBytes = 16
 
@@ -117,19 +174,3 @@ func decodeRuns(stored []byte) []device.Run {
 	}
 	return runs
 }
-
-// seal adds a checksum, because SQLite has none of its own.
-func seal(value []byte) []byte {
-	return binary.LittleEndian.AppendUint32(append(make([]byte, 0, len(value)+4), value...), device.Checksum(value))
-}
-
-func unseal(stored []byte) ([]byte, bool) {
-	n := len(stored) - 4
-	if n < 0 || binary.LittleEndian.Uint32(stored[n:]) != device.Checksum(stored[:n]) {
-		return nil, false
-	}
-	return stored[:n], true
-}
-
-// blob binds bytes as a BLOB even when there are none, which nil would not.
-func blob[T string | []byte](value T) []byte { return append([]byte{}, value...) }

@@ -1,0 +1,103 @@
+package extent
+
+import (
+	"github.com/osdfs/osdfs/device"
+)
+
+// leastReserve is what the device's reserve keeps when nothing is being written.
+const leastReserve = 1 << 20
+
+// accounts is the space that is spoken for, in bytes. A write is refused when it
+// is made, not when it is flushed.
+type accounts struct {
+	// promised is what buffered extents will need, and writing what is allocated
+	// but still on its way to the device.
+	promised, writing int64
+	// allotted is set aside for writes that programs have announced.
+	allotted int64
+	// room is what the host can still take, as of the last look.
+	room int64
+}
+
+// slack is kept from writers, since freeing a part of an extent takes room for a
+// copy of the rest.
+func (p *Pool) slack() int64 { return min(MaxRaw, p.dev.Label().Capacity/16) }
+
+// checkSpace says whether there is space for so many bytes more. Credit is how
+// much of what is set aside they may take. The caller holds p.mu.
+func (p *Pool) checkSpace(bytes, credit int64) error {
+	if bytes == 0 {
+		return nil
+	}
+	// Rounding may have eaten into what is set aside, but never into what is promised.
+	if free := p.allocator.Free() - p.promised; bytes > min(free, max(0, free-p.allotted-p.slack())+credit) {
+		return device.ErrNoSpace
+	}
+	if bytes > p.room {
+		// A system call under the lock, about once for each commit.
+		room, err := p.dev.Room()
+		if err != nil {
+			return err
+		}
+		if p.room = max(0, room-device.HostMargin-p.promised-p.writing-p.allotted); bytes > p.room+credit {
+			return device.ErrHostFull
+		}
+	}
+	return nil
+}
+
+// promise sets space aside for a buffered extent, on the host too. The caller
+// holds p.mu.
+func (p *Pool) promise(bytes, credit int64) error {
+	if err := p.checkSpace(bytes, credit); err != nil {
+		return err
+	}
+	if err := p.dev.Reserve().Cover(p.promised - p.inline + p.writing + bytes); err != nil {
+		return err
+	}
+	p.promised += bytes
+	p.room -= bytes
+	return nil
+}
+
+// setPromise changes the space set aside for an extent. The caller holds p.mu.
+func (p *Pool) setPromise(e *Extent, bytes int64) {
+	p.promised += bytes - e.promised
+	e.promised = bytes
+}
+
+// Rest gives the host back the reserve that nothing needs now.
+func (p *Pool) Rest() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.dev.Reserve().Trim(max(leastReserve, p.promised+p.writing))
+}
+
+// Space is the device's bytes, as far as the host has room for them.
+type Space struct {
+	// Available is less than what is not Used, by the slack.
+	Total, Used, Available int64
+}
+
+// Space returns the device's space.
+func (p *Pool) Space() (Space, error) {
+	room, err := p.dev.Room()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	taken, free, host := p.promised+p.allotted, p.allocator.Free(), room-device.HostMargin
+	used := p.dev.Label().Usable().Length - free + taken
+	return Space{Total: used + max(0, min(free, host)-taken), Used: used, Available: max(0, min(free-p.slack(), host)-taken)}, err
+}
+
+// free returns runs to the host and to the allocator.
+func (p *Pool) free(runs []device.Run) {
+	for _, run := range runs {
+		// Discarding only saves room: the runs are free whether it works or not.
+		_ = p.dev.Discard(run)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, run := range runs {
+		p.allocator.Release(run)
+	}
+}

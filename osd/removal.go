@@ -1,0 +1,156 @@
+package osd
+
+import (
+	"fmt"
+	"math"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/osdfs/osdfs/osd/internal/meta"
+)
+
+// Remove removes a user object with all its names, or an empty partition: the
+// OSD REMOVE and REMOVE PARTITION commands. Open handles and sessions go on.
+func (s *Store) Remove(id ID) error {
+	return s.change(func() error {
+		o, err := s.get(id)
+		if err != nil {
+			return err
+		}
+		if o.is(meta.Removed) {
+			return fmt.Errorf("%w: %v", ErrNotFound, id)
+		}
+		if id == Root || id == (ID{Partition: DefaultPartition}) {
+			return fmt.Errorf("%w: %v is built in", ErrNotPermitted, id)
+		}
+		entries, err := s.entriesOf(o)
+		if err != nil {
+			return err
+		}
+		for _, entry := range entries {
+			parent, err := s.getSerial(entry.Parent)
+			if err == nil {
+				err = s.unlink(parent, entry.Name, o)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		if len(entries) == 0 {
+			return s.doom(o)
+		}
+		return nil
+	})
+}
+
+// doom removes an object that has lost its last name. It does nothing if it fails.
+func (s *Store) doom(o *object) error {
+	if err := s.closeSessions(o); err != nil {
+		return err
+	}
+	if o.ID == 0 {
+		root, err := s.get(Root)
+		if err != nil {
+			return err
+		}
+		root.Members--
+		s.touch(root)
+	}
+	s.recharge(o, func() { o.Flags, o.Links = o.Flags&^meta.Unfinished|meta.Removed, 0 })
+	s.doomed[o] = struct{}{}
+	delete(s.placing.owed, o)
+	delete(s.compacting.owed, o)
+	s.touch(o)
+	return nil
+}
+
+// Hold keeps an object within reach of its ID until release is called, though it
+// be removed meanwhile. Unlike a Handle it suits any object, and counts for no quota.
+func (s *Store) Hold(id ID) (release func(), err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.get(id)
+	if err != nil {
+		return nil, err
+	}
+	o.pins++
+	o.holds++
+	return sync.OnceFunc(func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		o.pins--
+		o.holds--
+	}), nil
+}
+
+// MakeTemporary makes and opens a regular file without a name, as if it were in
+// a directory. It ends with its last handle, or a crash, unless Link names it first.
+func (s *Store) MakeTemporary(directory ID, template Template) (stat Stat, _ Handle, err error) {
+	if template.Mode&unix.S_IFMT != unix.S_IFREG {
+		return Stat{}, nil, fmt.Errorf("%w: a temporary file is a regular one", ErrInvalid)
+	}
+	h := &handle{store: s, stream: s.readahead.NewStream()}
+	err = s.grow(nil, func() error {
+		parent, err := s.directory(directory)
+		if err != nil {
+			return err
+		}
+		if h.object, err = s.makeIn(parent, 0, template); err != nil {
+			return err
+		}
+		h.object.temporary = true
+		s.addHandles(h.object, 1)
+		err = s.doom(h.object) // which cannot fail for a new file
+		stat = statOf(&h.object.Object)
+		return err
+	})
+	if err != nil {
+		return Stat{}, nil, err
+	}
+	return stat, h, nil
+}
+
+// revive undoes the removal of a temporary file.
+func (s *Store) revive(o *object) {
+	s.recharge(o, func() { o.Flags &^= meta.Removed })
+	o.temporary = false
+	delete(s.doomed, o)
+	// Neither chore is done on a removed object.
+	if s.oweCompaction(o, 0); o.is(meta.Table) {
+		s.owePlacement(o, o.Size)
+	}
+}
+
+// purge empties the removed objects that nothing uses, for this commit to delete.
+func (s *Store) purge() {
+	var ready []*object
+	s.mu.Lock()
+	for o := range s.doomed {
+		if o.pins == 0 {
+			ready = append(ready, o)
+		}
+	}
+	s.mu.Unlock()
+	budget := math.MaxInt
+	if len(ready) > 0 && s.db.Promise(0) != nil {
+		budget = tightSpans
+	}
+	for i := 0; i < len(ready) && budget > 0; i++ {
+		o := ready[i]
+		err := s.loadContent(o)
+		if err != nil {
+			s.log.Error("a removed file keeps its space until osdfs fsck --repair is run", "object", o.id(), "error", err)
+		}
+		s.mu.Lock()
+		if err == nil {
+			_, _, spans := o.content.Sizes()
+			o.purged, budget = !o.content.Shorten(budget), budget-max(spans, 1)
+			s.rearranged(o)
+		}
+		if err != nil || o.purged {
+			delete(s.doomed, o)
+		}
+		s.mu.Unlock()
+	}
+}
