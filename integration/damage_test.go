@@ -17,7 +17,8 @@ func (s *sandbox) damage(file string, at []byte, change func(from []byte)) {
 	content, err := os.ReadFile(s.store + "/" + file)
 	s.ok(err)
 	s.equal(bytes.Count(content, at), 1)
-	change(content[bytes.Index(content, at):])
+	before, _, _ := bytes.Cut(content, at)
+	change(content[len(before):])
 	s.ok(os.WriteFile(s.store+"/"+file, content, 0))
 }
 
