@@ -28,7 +28,7 @@ func (f *filesystem) cacheFlags(in *fuse.InHeader, s *sessionFile, session osd.S
 	first := s.firstOpened.CompareAndSwap(0, session.Version())
 	// Before Linux 6.6 a file that bypasses the cache could not be mapped shared.
 	mappable := f.server.KernelSettings().Flags64()&fuse.CAP_DIRECT_IO_ALLOW_MMAP != 0
-	if first && mappable && !session.IsText() && session.Size() >= bypassBytes {
+	if first && mappable && session.IsRecords() && session.Size() >= bypassBytes {
 		if program, err := os.Readlink(fmt.Sprintf("/proc/%d/exe", in.Pid)); err == nil && !f.smallReaders.has(program) {
 			opened.program = program
 			return fuse.FOPEN_DIRECT_IO

@@ -43,7 +43,11 @@ func user(caller *fuse.InHeader) osd.User {
 // checkReader is the kernel's check of the right to read, for a file that the
 // request does not name or does not ask to read.
 func (f *filesystem) checkReader(caller *fuse.InHeader, id osd.ID) error {
-	permitted, err := f.device.Permits(id, user(caller), unix.R_OK)
+	return f.checkPermission(caller, id, unix.R_OK)
+}
+
+func (f *filesystem) checkPermission(caller *fuse.InHeader, id osd.ID, wanted uint16) error {
+	permitted, err := f.device.Permits(id, user(caller), wanted)
 	if err == nil && !permitted {
 		return errDenied
 	}

@@ -3,6 +3,7 @@ package fs
 import (
 	"context"
 
+	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd"
 )
 
@@ -51,8 +52,9 @@ type Attributes interface {
 
 // Sessions reads tables by field.
 type Sessions interface {
-	SessionVersion(id osd.ID, fields string) (uint64, error)
-	OpenSession(id osd.ID, fields string) (osd.Session, error)
+	SessionVersion(id osd.ID, request layout.Request) (uint64, error)
+	OpenSession(id osd.ID, request layout.Request) (osd.Session, error)
+	OpenLiveSession(id osd.ID) (osd.LiveSession, error)
 	CreateSession(table osd.ID, name string, owner osd.Template) (osd.Stat, error)
 	LookupSession(table osd.ID, name string) (osd.Stat, error)
 	ListSessions(table osd.ID) ([]osd.Entry, error)

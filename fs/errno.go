@@ -17,9 +17,9 @@ var (
 	errSessionReadOnly = fmt.Errorf("%w: a session is read-only; write to its table", osd.ErrNotPermitted)
 	errSessionMoved    = fmt.Errorf("%w: a session cannot be renamed; copy it", osd.ErrNotPermitted)
 	errReserved        = fmt.Errorf("%w: .osd belongs to the filesystem", osd.ErrNotPermitted)
-	errDenied          = errors.New("permission denied: a session or a schema needs the right to read its table")
+	errDenied          = errors.New("permission denied: a session or a schema needs the same right on its table")
 	errStale           = errors.New("the session has become an ordinary file: open it again")
-	errLostField       = errors.New("the session no longer suits its table; set user.osd.fields again")
+	errLostField       = errors.New("the session no longer suits its table; set its attributes again")
 	errValueTooLong    = errors.New("longer than the 64 KiB of one attribute: osdfs info shows it")
 )
 
@@ -48,7 +48,9 @@ var errnos = []struct {
 	{context.Canceled, unix.EINTR},
 	{layout.ErrSchema, unix.EINVAL},
 	{layout.ErrMisfit, unix.EINVAL},
-	{layout.ErrSelection, unix.EINVAL},
+	{layout.ErrRequest, unix.EINVAL},
+	{layout.ErrValue, unix.EBADMSG},
+	{layout.ErrTooLarge, unix.EFBIG},
 	{errDenied, unix.EACCES},
 	{errLostField, unix.EBADMSG},
 	{errStale, unix.ESTALE},

@@ -18,6 +18,8 @@ type file struct {
 	// or write shows which of the two the program meant.
 	reader lender
 	object osd.Handle
+	// live is set, as the reader, in a writable session.
+	live   osd.LiveSession
 	closes []func() error
 	// program is set while the kernel's cache is bypassed on trust that the
 	// program's reads are large.
@@ -36,7 +38,9 @@ func (opened *file) handle() osd.Handle {
 func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
 	if parent := f.nodes.get(in.NodeId); in.Flags&(unix.O_EXCL|unix.O_TRUNC) == 0 && parent.isOrdinary() {
 		if session, err := f.parseSession(parent.id, name); err == nil && session.named {
-			return f.refuse(node{session: session}, &in.InHeader, f.createSession(in, session, out))
+			if err := f.createSession(in, session, out); !errors.Is(err, osd.ErrNotTable) { // an heir may not have fitted
+				return f.refuse(node{session: session}, &in.InHeader, err)
+			}
 		}
 	}
 	if status := f.makeObject(&in.InHeader, name, fileTemplate(in), &out.EntryOut); !status.Ok() {
@@ -88,6 +92,11 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 		err = errReserved
 	case n.control != nil:
 		opened.reader = n.control
+	case n.session != nil && n.session.live:
+		if err = f.openLive(in, n.session, opened, writes); err == nil {
+			out.Fh = f.files.add(opened)
+		}
+		return err
 	case n.session != nil && writes:
 		err = f.checkConvertible(n.session)
 	case n.session != nil:
@@ -183,8 +192,14 @@ func (f *filesystem) reader(in *fuse.ReadIn, opened *file) (_ lender, err error)
 }
 
 func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
-	n, written := f.nodes.get(in.NodeId), 0
-	object, err := f.writer(n, f.files.get(in.Fh))
+	n, opened, written := f.nodes.get(in.NodeId), f.files.get(in.Fh), 0
+	if opened.live != nil {
+		if err := f.writeLive(n.session, opened.live, in, data); err != nil {
+			return 0, f.refuse(n, &in.InHeader, err)
+		}
+		return uint32(len(data)), fuse.OK
+	}
+	object, err := f.writer(n, opened)
 	if err == nil && in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
 		err = f.dropPrivileges(n, &in.InHeader)
 	}

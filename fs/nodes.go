@@ -142,6 +142,16 @@ func (t *nodeTable) dropSession(n *node) {
 	}
 }
 
+// find returns an ordinary object's node, if the kernel knows it.
+func (t *nodeTable) find(id osd.ID) (node, bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if n := t.byObject[id]; n != nil {
+		return *n, true
+	}
+	return node{id: id}, false
+}
+
 func (t *nodeTable) addMappers(number uint64, count int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

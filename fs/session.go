@@ -26,6 +26,8 @@ type sessionKey struct {
 	// blind marks a named session as it is for users who cannot read its table:
 	// there, to be closed, but with no size, bytes or attributes.
 	blind bool
+	// live marks a writable session, which has one node for all versions.
+	live bool
 }
 
 // sessionFile is one version of a session. Each has a node of its own, so an
@@ -37,9 +39,10 @@ type sessionFile struct {
 	sessionKey
 	directory, table osd.ID
 	tableStat        osd.Stat
-	// A session has either a label, which is "" or ".NAME", or its fields.
-	named         bool
-	label, fields string
+	// A session has either a label, which is "" or ".NAME", or its request.
+	named   bool
+	label   string
+	request layout.Request
 
 	// version and size are as last seen. A lookup reads them without waiting.
 	version atomic.Uint64
@@ -61,10 +64,10 @@ func (f *filesystem) findSession(s *sessionFile) (stat osd.Stat, err error) {
 		}
 		s.target = stat.ID
 	}
-	if s.blind {
+	if s.live = s.named && !s.blind && f.isWritable(s.target); s.blind || s.live {
 		return stat, nil
 	}
-	version, err := f.device.SessionVersion(s.target, s.fields)
+	version, err := f.device.SessionVersion(s.target, s.request)
 	if s.version.Store(version); s.named {
 		err = nil // it exists, and can be set up or closed, even if it cannot be read
 	}
@@ -116,9 +119,9 @@ func (f *filesystem) enterSession(s *sessionFile, stat osd.Stat, out *fuse.Entry
 // hold makes sure of the device's session, and adds a holder. The caller has s.mu.
 func (s *sessionFile) hold(device Sessions) error {
 	if s.holders == 0 {
-		session, err := device.OpenSession(s.target, s.fields)
-		if errors.Is(err, layout.ErrSelection) {
-			// The table has lost a field since the session was set up, or looked up.
+		session, err := device.OpenSession(s.target, s.request)
+		if errors.Is(err, layout.ErrRequest) {
+			// The table has changed since the session was set up, or its lookup could not tell.
 			if s.named {
 				return fmt.Errorf("%w: %s", errLostField, err.Error())
 			}

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd"
 )
 
@@ -20,7 +21,7 @@ func looksLikeSession(name string) bool {
 	return strings.HasSuffix(name, sessionSuffix) || strings.Contains(name, "@")
 }
 
-// parseSession reads a name as TABLE@FIELDS.session, TABLE.session or
+// parseSession reads a name as TABLE@FIELDS[@OPTION]....EXT, TABLE.session or
 // TABLE.NAME.session, with the longest TABLE that is a table. It does not say
 // whether the fields or the named session exist. With any error but errNoSession
 // it still returns the session, to say which file the reason concerns.
@@ -39,33 +40,30 @@ func (f *filesystem) parseSession(directory osd.ID, name string) (*sessionFile, 
 		switch {
 		case err != nil:
 			return s, err
-		case stat.Table:
+		case stat.Table || stat.Heir:
 			return s, s.parseRest(rest)
 		case plain == nil:
 			plain = s
 		}
 	}
 	if plain != nil {
-		return plain, osd.ErrNotTable
+		_, why := f.device.SessionVersion(plain.table, layout.Request{})
+		if !errors.Is(why, osd.ErrNotTable) {
+			why = osd.ErrNotTable
+		}
+		return plain, why
 	}
 	return nil, errNoSession
 }
 
 // parseRest reads what follows the table's name.
-func (s *sessionFile) parseRest(rest string) error {
+func (s *sessionFile) parseRest(rest string) (err error) {
 	if rest[0] == '.' {
 		s.named, s.label = true, strings.TrimSuffix(rest, sessionSuffix)
 		return nil
 	}
-	fields, ok := strings.CutSuffix(rest[1:], sessionSuffix)
-	if !ok {
-		return fmt.Errorf("%w: this version has only the format .session, as in TABLE@a,b.session", osd.ErrUnsupported)
-	}
-	if _, option, found := strings.Cut(fields, "@"); found {
-		return fmt.Errorf("the session option %.60q is %w in this version; an @ in a field's name is written %%40", option, osd.ErrUnsupported)
-	}
-	s.fields = fields
-	return nil
+	s.request, err = layout.ParseRequest(rest[1:])
+	return err
 }
 
 // isAbsent says whether an error means that no real file has a name. A session's

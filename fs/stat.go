@@ -48,6 +48,8 @@ func (f *filesystem) getAttr(in *fuse.InHeader, out *fuse.AttrOut) fuse.Status {
 
 func (f *filesystem) stat(n node) (osd.Stat, error) {
 	switch {
+	case n.session != nil && n.session.live:
+		return f.statLive(n.session)
 	case n.session != nil && !n.session.blind:
 		return f.statSession(n.session)
 	case n.control != nil:

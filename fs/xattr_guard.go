@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/osd"
 )
@@ -40,6 +41,8 @@ func (f *filesystem) guardChange(n node, caller *fuse.InHeader, a osd.AttributeI
 	switch {
 	case a.Page == osd.QuotasPage && !isAdministrator(caller):
 		return fmt.Errorf("%w: only root and the mount's owner set quotas", osd.ErrNotPermitted)
+	case a == osd.WritableAttribute && n.session != nil:
+		return f.checkPermission(caller, n.session.table, unix.W_OK)
 	case a == osd.SchemaAttribute || a.Page == osd.RelationPage:
 		// Whether a schema is refused tells what the file holds.
 		return f.checkReader(caller, n.id)

@@ -40,6 +40,9 @@ var ownAttributes = map[string]ownAttribute{
 	"schema":      {id: osd.SchemaAttribute, writable: true},
 	"layout":      {id: osd.LayoutAttribute, writable: true},
 	"fields":      {id: osd.FieldsAttribute, writable: true},
+	"where":       {id: osd.WhereAttribute, writable: true},
+	"format":      {id: osd.FormatAttribute, writable: true},
+	"writable":    {id: osd.WritableAttribute, writable: true},
 	"rows":        {id: osd.RowsAttribute, number: true},
 	"columns":     {id: osd.ColumnsAttribute},
 	"description": {id: osd.DescriptionAttribute},
@@ -111,7 +114,7 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 	case name == "id":
 		return []byte(n.id.String()), nil
 	case name == "fields" && byName:
-		return []byte(n.session.fields), nil
+		return []byte(n.session.request.Fields), nil
 	case byName:
 		return nil, nil
 	case name == "sessions":
@@ -159,7 +162,7 @@ func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name
 		staged, _ := f.staged.get(n.id, in.Uid)
 		value = append([]byte{}, staged...)
 		f.staged.put(n.id, in.Uid, nil)
-	case name == "fields" || name == "layout":
+	case a.id.Page == osd.SessionPage || name == "layout":
 		value = trimEnd(value)
 	case a.number && value != nil:
 		number, err := ParseSize(string(trimEnd(value)))

@@ -59,6 +59,9 @@ func (s *sandbox) checkColumns(path string) {
 		delimiter, titles = ';', 4
 	}
 	records := s.parseCSV(original, delimiter)[titles:]
+	if titles > 0 {
+		records = slices.Delete(records, 1, 2) // a line of units
+	}
 	names := strings.Split(strings.TrimSuffix(s.sh(`get columns "$1"`, name), "\n"), "\n")
 	s.sh(`cmp "$1" "$2"; cmp "$1" "$2@all.session"; is "$(get rows "$2")" "$3"`, path, name, strconv.Itoa(len(records)-1))
 	if len(names) != len(records[0]) || titles == 0 && !slices.Equal(names, records[0]) {

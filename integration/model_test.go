@@ -181,6 +181,9 @@ func (w *workload) compare() error {
 	if difference := got.difference(w.model); err != nil || difference != "" {
 		return errors.Join(err, errors.New(difference))
 	}
+	for path, file := range w.model {
+		file.schema, file.inherited = got[path].schema, nil
+	}
 	return w.compareSessions()
 }
 

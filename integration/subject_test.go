@@ -115,7 +115,7 @@ func (s *librarySubject) open(fields string) (opened, error) {
 		handle, err := s.store.OpenObject(s.id)
 		return opened{handle, handle, stat.Size}, errors.Join(statErr, err)
 	}
-	session, err := s.store.OpenSession(s.id, fields)
+	session, err := s.store.OpenSession(s.id, layout.Request{Fields: fields})
 	if err != nil {
 		return opened{}, err
 	}

@@ -21,6 +21,28 @@ type inode struct {
 	data []byte
 	// schema is empty, binarySchema or "auto"; tag is an attribute.
 	schema, tag string
+	// inherited stands in for schema after a rename over a table, until the file is next
+	// read. Which of these it has depends on its bytes when the daemon came to it.
+	inherited []string
+}
+
+func (i *inode) schemas() []string {
+	if i.inherited != nil {
+		return i.inherited
+	}
+	return []string{i.schema}
+}
+
+// succeed is what a file's schema becomes when it takes the place of another.
+func (i *inode) succeed(replaced *inode) {
+	if replaced == nil || i.inherited == nil && i.schema != "" {
+		return
+	}
+	schemas := slices.Concat(i.inherited, replaced.schemas())
+	if slices.Contains(schemas, "auto") { // any bytes fit binarySchema
+		schemas = append(schemas, "")
+	}
+	i.schema, i.inherited = "", slices.Compact(slices.Sorted(slices.Values(schemas)))
 }
 
 type tree map[string]*inode
@@ -31,7 +53,7 @@ func (t tree) clone() tree {
 	cloned, copies := tree{}, map[*inode]*inode{}
 	for path, file := range t {
 		if copies[file] == nil {
-			copies[file] = &inode{slices.Clone(file.data), file.schema, file.tag}
+			copies[file] = &inode{slices.Clone(file.data), file.schema, file.tag, file.inherited}
 		}
 		cloned[path] = copies[file]
 	}
@@ -71,7 +93,7 @@ func readInode(path string) (*inode, error) {
 	}
 	schema, _, _ := strings.Cut(attribute("user.osd.schema"), "(")
 	tag := attribute("user.tag")
-	return &inode{data, schema, tag}, err
+	return &inode{data: data, schema: schema, tag: tag}, err
 }
 
 // difference says how a tree differs from the model, if it does.
@@ -82,8 +104,8 @@ func (t tree) difference(model tree) string {
 	}
 	for _, path := range paths {
 		got, want := t[path], model[path]
-		if len(got.data) != len(want.data) || got.schema != want.schema || got.tag != want.tag {
-			return fmt.Sprintf("%s has %d bytes, schema %q and tag %q, not %d, %q and %q", path, len(got.data), got.schema, got.tag, len(want.data), want.schema, want.tag)
+		if len(got.data) != len(want.data) || !slices.Contains(want.schemas(), got.schema) || got.tag != want.tag {
+			return fmt.Sprintf("%s has %d bytes, schema %q and tag %q, not %d, %q and %q", path, len(got.data), got.schema, got.tag, len(want.data), want.schemas(), want.tag)
 		}
 		for _, other := range paths {
 			if (t[other] == got) != (model[other] == want) {
@@ -144,17 +166,22 @@ func (o operation) apply(t tree) {
 		clear(file.data[min(o.offset, len(file.data)):min(o.offset+o.length, len(file.data))])
 	case "rename":
 		if t[o.other] != file {
+			file.succeed(t[o.other])
 			t[o.other] = file
 			delete(t, o.path)
 		}
 	case "exchange":
+		if other, before := t[o.other], *file; other != file {
+			file.succeed(other)
+			other.succeed(&before)
+		}
 		t[o.path], t[o.other] = t[o.other], file
 	case "link":
 		t[o.other] = file
 	case "unlink":
 		delete(t, o.path)
 	case "schema":
-		file.schema = o.value
+		file.schema, file.inherited = o.value, nil
 	case "tag":
 		file.tag = o.value
 	}

@@ -6,12 +6,11 @@ import (
 
 	"github.com/osdfs/osdfs/layout/internal/column"
 	"github.com/osdfs/osdfs/layout/internal/text"
-	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
 // A descriptor is unsigned varints throughout:
 //
-//	arrangement, framing, marks, breaks
+//	arrangement, framing, marks, breaks; for bare lines and for those of spaces: lines, endings, bytes
 //	the number of blocks; for each: lines, rows, bytes, endings, shape
 //	the number of columns; for each, and then for the shapes:
 //	    offset; for each block its stored and its spelled length, unless the
@@ -25,13 +24,17 @@ const (
 	csmArrangement = 1
 
 	endSection     = 0
-	profileSection = 1
+	summarySection = 1
 )
 
 // Descriptor returns the group in the form in which it is stored.
 func (g *Group) Descriptor() []byte {
 	dst := g.framing.appendTo([]byte{csmArrangement})
-	dst = appendCounts(dst, int(g.marks), int(g.breaks), len(g.blocks))
+	dst = appendCounts(dst, int(g.marks), int(g.breaks))
+	for _, odd := range g.odd[bareLine:] {
+		dst = appendCounts(dst, int(odd.lines), int(odd.endings), int(odd.bytes))
+	}
+	dst = appendCounts(dst, len(g.blocks))
 	for _, b := range g.blocks {
 		dst = appendCounts(dst, b.lines, b.rows, b.bytes, b.endings, int(b.shape))
 	}
@@ -41,12 +44,8 @@ func (g *Group) Descriptor() []byte {
 		for b := 0; b < len(g.blocks) && g.impliedLength(i) == Variable; b++ {
 			dst = appendCounts(dst, int(c.stored[b+1]-c.stored[b]), int(c.spelled[b+1]-c.spelled[b]))
 		}
-		if c.profile != (value.Profile{}) {
-			profile := binary.AppendUvarint(nil, uint64(c.profile.Traits))
-			for _, number := range c.profile.Numbers() {
-				profile = binary.AppendUvarint(profile, *number)
-			}
-			dst = column.AppendSection(append(dst, profileSection), profile)
+		if len(c.summary) > 0 {
+			dst = column.AppendSection(append(dst, summarySection), c.summary)
 		}
 		dst = append(dst, endSection)
 	}
@@ -72,19 +71,22 @@ func appendCounts(dst []byte, counts ...int) []byte {
 	return dst
 }
 
-// ParseGroup reads a descriptor.
+// ParseGroup reads a descriptor, which it keeps.
 func ParseGroup(descriptor []byte) (*Group, error) {
 	r := column.NewReader(descriptor)
 	if arrangement := r.Byte(); arrangement != csmArrangement {
 		return nil, fmt.Errorf("%w: unknown arrangement %d", ErrCorrupt, arrangement)
 	}
 	g := &Group{framing: readFraming(r), marks: marks(r.Byte()), breaks: int64(r.Count(column.MaxBytes))}
+	for kind := bareLine; kind < lineKinds; kind++ {
+		g.odd[kind] = oddLines{int64(r.Count(column.MaxBytes)), int64(r.Count(column.MaxBytes)), int64(r.Count(column.MaxBytes))}
+	}
 	g.blocks = make([]block, r.Count(maxBlocks))
 	for i := range g.blocks {
 		g.blocks[i] = block{
 			lines: r.Count(column.MaxCells), rows: r.Count(column.MaxCells),
 			bytes: r.Count(column.MaxBytes), endings: r.Count(column.MaxBytes),
-			shape: shape(r.Count(text.MaxFields<<2 | 3)),
+			shape: shape(r.Count(int(lineKinds)<<shapeKindShift - 1)),
 		}
 	}
 	g.columns = make([]chunk, r.Count(text.MaxFields))
@@ -111,12 +113,8 @@ func (c *chunk) read(r *column.Reader, blocks []block, length uint32) {
 		c.stored[b+1], c.spelled[b+1] = c.stored[b]+stored, c.spelled[b]+spelled
 	}
 	for tag := r.Uvarint(); tag != endSection; tag = r.Uvarint() {
-		section := column.NewReader(r.Section())
-		if tag == profileSection {
-			c.profile.Traits = value.Traits(section.Uvarint())
-			for _, number := range c.profile.Numbers() {
-				*number = section.Uvarint()
-			}
+		if section := r.Section(); tag == summarySection {
+			c.summary = section
 		}
 	}
 }

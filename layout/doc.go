@@ -10,6 +10,11 @@
 // lie and what they spell. A group needs no schema to give its bytes back, so
 // changing or losing a schema can never change a file. With a [Selection] it
 // gives the chosen columns instead, from their chunks alone.
+//
+// A [Request] asks for fields and rows in some [Format]. Bound to a surveyed
+// [Table] it is a [Query], whose [Output] is a file that exists only as a plan:
+// descriptors tell the size of every form of every column, so any range of it can
+// be computed alone.
 package layout
 
 import (
@@ -31,8 +36,12 @@ var (
 	ErrSchema = errors.New("bad schema")
 	// ErrMisfit means that a file does not fit its schema.
 	ErrMisfit = errors.New("the file does not fit")
-	// ErrSelection means that a list or bitmap of fields does not suit the schema.
-	ErrSelection = errors.New("bad choice of fields")
+	// ErrRequest means that a request is malformed, or does not suit the schema.
+	ErrRequest = errors.New("bad request")
+	// ErrValue means that a session needs a type, which some value does not fit.
+	ErrValue = errors.New("a value does not fit its type")
+	// ErrTooLarge means that a session would pass MaxPieces.
+	ErrTooLarge = errors.New("too large a session")
 	// ErrCorrupt means that a row group cannot be decoded.
 	ErrCorrupt = errors.New("damaged row group")
 )

@@ -10,6 +10,7 @@ import (
 	"github.com/osdfs/osdfs/layout/internal/column"
 	"github.com/osdfs/osdfs/layout/internal/text"
 	"github.com/osdfs/osdfs/layout/internal/value"
+	"github.com/osdfs/osdfs/layout/internal/vector"
 )
 
 const (
@@ -37,6 +38,11 @@ type Encoder struct {
 	chunks         [][]byte
 	shapes         []byte
 	payload, check []byte
+	// profiles or else measures are those of the group's columns so far.
+	profiler value.Profiler
+	profiles []value.Profile
+	measures []measure
+	values   vector.Vector
 }
 
 // Encode makes a group of as many of data's records as one takes; its Size says
@@ -44,7 +50,7 @@ type Encoder struct {
 // a file counts as one. The payload is valid until the next call.
 func (e *Encoder) Encode(f *Framing, data []byte, geometry device.Geometry) (*Group, []byte, *Misfit) {
 	g := &Group{framing: f, shapes: emptyChunk(0)}
-	e.group, e.shapes = g, e.shapes[:0]
+	e.group, e.shapes, e.profiler.Rules, e.profiles, e.measures = g, e.shapes[:0], f.rules, e.profiles[:0], e.measures[:0]
 	e.widen(len(f.lengths))
 	data = f.units.Narrow(data)
 	at := 0
@@ -67,6 +73,13 @@ func (e *Encoder) Encode(f *Framing, data []byte, geometry device.Geometry) (*Gr
 			g.marks |= hasNUL
 		}
 	}
+	for c := range g.columns {
+		if f.isText() {
+			g.columns[c].summary = summaryOf(&e.profiles[c])
+		} else {
+			g.columns[c].summary = e.measures[c].summary(&f.readings[c])
+		}
+	}
 	return g, e.arrange(geometry), nil
 }
 
@@ -79,6 +92,11 @@ func (e *Encoder) widen(n int) {
 			e.chunks, e.cells = append(e.chunks, nil), append(e.cells, nil)
 		}
 		e.chunks[c], e.cells[c] = e.chunks[c][:0], e.cells[c][:0]
+		if g.framing.isText() {
+			e.profiles = append(e.profiles, value.Profile{})
+		} else {
+			e.measures = append(e.measures, measure{})
+		}
 	}
 }
 
@@ -137,16 +155,37 @@ func (e *Encoder) split(data []byte, start int) (b block, at int, misfit *Misfit
 			}
 			e.cells[c] = append(e.cells[c], cell)
 		}
-		e.lineShapes = append(e.lineShapes, int64(shapeOf(r)))
+		kind := usualLine
 		if b.lines++; len(r.Cells) > 0 {
 			b.rows++
 			b.endings += len(r.Ending.Spelling()) * f.units.Width()
-			if r.Cells[len(r.Cells)-1].Length > 0 {
-				g.marks |= filledEnd
-			}
+			kind = g.noteLine(data, r)
 		}
+		e.lineShapes = append(e.lineShapes, int64(shapeOf(r, kind)))
 	}
 	return b, at, nil
+}
+
+// noteLine marks the group with what a line that is not empty shows, and returns its kind.
+func (g *Group) noteLine(data []byte, r *text.Record) lineKind {
+	f, first, last := g.framing, r.Cells[0], r.Cells[len(r.Cells)-1]
+	kind := usualLine
+	switch {
+	case !f.isText():
+		return kind
+	case len(r.Cells) == 1 && len(value.Trim(first.In(data))) == 0:
+		kind = spacesLine
+	case last.Length == 0 && int(last.Start-first.Start) == len(r.Cells)-1:
+		kind, g.marks = bareLine, g.marks|bareEnd
+	default:
+		if g.marks &^= bareEnd; last.Length > 0 && (!f.dialect.Trim || len(value.Trim(last.In(data))) > 0) {
+			g.marks |= filledEnd
+		}
+		return kind
+	}
+	odd, width := &g.odd[kind], int64(f.units.Width())
+	odd.lines, odd.endings, odd.bytes = odd.lines+1, odd.endings+width*int64(len(r.Ending.Spelling())), odd.bytes+width*int64(first.Length)
+	return kind
 }
 
 // pad adds the empty cells of the lines that were too short to have any.
@@ -155,36 +194,51 @@ func pad(cells []text.Cell, lines int) []text.Cell {
 }
 
 func (e *Encoder) addColumnBlock(data []byte, c, lines int) {
-	f, chunk, spelled := e.group.framing, &e.group.columns[c], 0
+	f, spelled := e.group.framing, 0
 	for _, cell := range e.cells[c] {
 		spelled += f.units.Size(cell.In(data))
-		if f.isText() {
-			f.profile(&chunk.profile, cell.In(data))
-		} else if f.lengths[c] != Variable {
-			e.chunks[c] = append(e.chunks[c], cell.In(data)...)
-		}
 	}
 	if spelled > 0 && (f.isText() || f.lengths[c] == Variable) {
 		e.cells[c] = pad(e.cells[c], lines)
 		e.chunks[c] = e.blocks.Append(e.chunks[c], data, e.cells[c])
 	}
-	chunk.addBlock(len(e.chunks[c]), spelled)
+	if !f.isText() {
+		e.addBinaryCells(data, c)
+	} else if spelled > 0 {
+		e.profileCells(data, c)
+	}
+	e.group.columns[c].addBlock(len(e.chunks[c]), spelled)
 	e.cells[c] = e.cells[c][:0]
 }
 
-// profile adds a cell to its column's profile, unless it is null.
-func (f *Framing) profile(p *value.Profile, cell []byte) {
-	if len(cell) == 0 {
-		return
+func (e *Encoder) addBinaryCells(data []byte, c int) {
+	r := &e.group.framing.readings[c]
+	e.values.Reset()
+	for _, cell := range e.cells[c] {
+		if r.appendBinary(&e.values, cell.In(data)); r.length != Variable {
+			e.chunks[c] = append(e.chunks[c], cell.In(data)...)
+		}
 	}
-	if cell[0] == f.dialect.Quote {
-		cell, _ = f.dialect.Unquote(cell)
+	e.check = e.measures[c].addBinary(r, &e.values, e.check)
+}
+
+// digestedCells is the size of a block from which its encoding is used to spare
+// parsing each cell. That costs the bounds of numbers as text.
+const digestedCells = 256
+
+func (e *Encoder) profileCells(data []byte, c int) {
+	f, p := e.group.framing, &e.profiles[c]
+	add := func(cell []byte, count int64) {
+		content, quoted := f.dialect.Unquote(cell)
+		e.profiler.Add(p, content, quoted, count)
 	}
-	switch {
-	case f.null == "" && len(cell) <= 4 && value.IsMarker(cell):
-		p.AddMarker(cell)
-	case f.null == "" || f.null != string(cell):
-		p.Add(cell)
+	// A declared null may be a number, which cannot then stand for others.
+	if len(e.cells[c]) < digestedCells || f.rules.HasNull {
+		for _, cell := range e.cells[c] {
+			add(cell.In(data), 1)
+		}
+	} else if bytes, classed := e.blocks.Digest(data, e.cells[c], add); classed {
+		p.AddBytes(bytes)
 	}
 }
 
@@ -198,6 +252,13 @@ func (e *Encoder) addFixedBlock(data []byte, start int) int {
 		e.chunks[c] = slices.Grow(e.chunks[c], lines*width)[:filled+lines*width]
 		copyStrided(e.chunks[c][filled:], width, data[at:], stride, width, lines)
 		g.columns[c].addBlock(len(e.chunks[c]), lines*width)
+		if r := &g.framing.readings[c]; r.Kind != vector.Bytes {
+			e.values.Reset()
+			for field := range slices.Chunk(e.chunks[c][filled:], width) {
+				r.appendBinary(&e.values, field)
+			}
+			e.check = e.measures[c].addBinary(r, &e.values, e.check)
+		}
 		at += width
 	}
 	g.shapes.addBlock(0, 0)

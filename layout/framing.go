@@ -7,6 +7,7 @@ import (
 
 	"github.com/osdfs/osdfs/layout/internal/column"
 	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
 // MaxFrame is the longest record with room for its line end. Bytes that hold
@@ -19,21 +20,26 @@ const prefixBytes = 4
 // Framing says how a table's bytes divide into records and cells. It holds all
 // that a row group's content depends on.
 type Framing struct {
-	// lengths are the fields' in a binary table, and nil in a text one.
-	lengths []uint32
+	// types and lengths are the fields' in a binary table, and nil in a text one.
+	// Its groups keep what their values come to under readings.
+	types    []fieldType
+	lengths  []uint32
+	readings []reading
 	// stride is the length of every record, or zero where they differ.
 	stride int
 
 	dialect text.Dialect
 	units   text.Units
-	// null is the declared spelling of a missing value.
-	null string
+	rules   value.Rules
 }
 
-func binaryFraming(lengths []uint32) *Framing {
-	f := &Framing{lengths: lengths}
-	if !slices.Contains(lengths, Variable) {
-		for _, length := range lengths {
+func binaryFraming(types []fieldType) *Framing {
+	f := &Framing{types: types}
+	for i, t := range types {
+		f.lengths, f.readings = append(f.lengths, t.length()), append(f.readings, readingOf(field{typ: t}, i, false))
+	}
+	if !slices.Contains(f.lengths, Variable) {
+		for _, length := range f.lengths {
 			f.stride += int(length)
 		}
 	}
@@ -42,9 +48,16 @@ func binaryFraming(lengths []uint32) *Framing {
 
 func (f *Framing) isText() bool { return f.lengths == nil }
 
+func (f *Framing) lineEnd() text.Ending {
+	if f.dialect.BareCR {
+		return text.CR
+	}
+	return text.LF
+}
+
 // Equal says whether a group made under one framing serves the other.
 func (f *Framing) Equal(other *Framing) bool {
-	return slices.Equal(f.lengths, other.lengths) && f.dialect == other.dialect && f.units == other.units && f.null == other.null
+	return slices.Equal(f.types, other.types) && f.dialect == other.dialect && f.units == other.units && f.rules == other.rules
 }
 
 // Cut returns the length of the whole records at the start of data. Of a full
@@ -148,34 +161,42 @@ func (f *Framing) flaw(data []byte, from int, r *text.Record) *Misfit {
 
 var tooManyFields = fmt.Sprintf("a table has at most %d fields", MaxFields)
 
-// A stored framing is its number of binary fields and their lengths, or zero
-// and then the delimiter, quote, bare-CR flag, code units and null spelling.
+// A stored framing is its number of binary fields, and the base, size and scale of
+// each one's type; or zero and then the delimiter, the quote, flags, the code
+// units, the century and the null spelling.
 func (f *Framing) appendTo(dst []byte) []byte {
-	dst = binary.AppendUvarint(dst, uint64(len(f.lengths)))
-	for _, length := range f.lengths {
-		dst = binary.AppendUvarint(dst, uint64(length))
+	dst = appendCounts(dst, len(f.types))
+	for _, t := range f.types {
+		dst = appendCounts(dst, int(t.base), int(t.size), int(t.scale))
 	}
 	if !f.isText() {
 		return dst
 	}
-	var bareCR byte
-	if f.dialect.BareCR {
-		bareCR = 1
+	dst = append(dst, f.dialect.Delimiter, f.dialect.Quote, flagsOf(f.dialect.BareCR, f.dialect.Trim, f.rules.HasNull), byte(f.units))
+	return column.AppendSection(appendCounts(dst, f.rules.Century), []byte(f.rules.Null))
+}
+
+// flagsOf packs truths into a byte, the first lowest.
+func flagsOf(truths ...bool) (flags byte) {
+	for bit, set := range truths {
+		if set {
+			flags |= 1 << bit
+		}
 	}
-	return column.AppendSection(append(dst, f.dialect.Delimiter, f.dialect.Quote, bareCR, byte(f.units)), []byte(f.null))
+	return flags
 }
 
 func readFraming(r *column.Reader) *Framing {
 	if n := r.Count(MaxFields); n > 0 {
-		lengths := make([]uint32, n)
-		for i := range lengths {
-			lengths[i] = uint32(r.Uvarint())
+		types := make([]fieldType, n)
+		for i := range types {
+			types[i] = fieldType{base(r.Count(int(blobType))), uint32(r.Count(MaxRecord)), uint32(r.Count(narrowPrecision))}
 		}
-		return binaryFraming(lengths)
+		return binaryFraming(types)
 	}
-	return &Framing{
-		dialect: text.Dialect{Delimiter: r.Byte(), Quote: r.Byte(), BareCR: r.Byte() == 1},
-		units:   text.Units(r.Count(int(text.UTF16BE))),
-		null:    string(r.Section()),
-	}
+	f := &Framing{dialect: text.Dialect{Delimiter: r.Byte(), Quote: r.Byte()}}
+	flags := r.Byte()
+	f.dialect.BareCR, f.dialect.Trim, f.units = flags&1 != 0, flags&2 != 0, text.Units(r.Count(int(text.UTF16BE)))
+	f.rules = value.Rules{HasNull: flags&4 != 0, Century: r.Count(9999), Null: string(r.Section())}
+	return f
 }

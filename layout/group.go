@@ -2,7 +2,6 @@ package layout
 
 import (
 	"github.com/osdfs/osdfs/layout/internal/text"
-	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
 const (
@@ -20,6 +19,7 @@ type Group struct {
 	marks   marks
 	// breaks counts line ends, those in quotes too; or binary records.
 	breaks  int64
+	odd     [lineKinds]oddLines
 	blocks  []block
 	columns []chunk
 	// shapes holds each line's shape, for the blocks in which they differ.
@@ -34,6 +34,8 @@ const (
 	hasNUL
 	// filledEnd is a row that does not end with a delimiter.
 	filledEnd
+	// bareEnd says that the last line with more than spaces is a bareLine.
+	bareEnd
 )
 
 type block struct {
@@ -46,11 +48,17 @@ type block struct {
 	shape shape
 }
 
-// shape is a text line's number of cells and its ending.
+// shape is a text line's kind, its number of cells and its ending.
 type shape int64
 
-func shapeOf(r *text.Record) shape  { return shape(len(r.Cells))<<2 | shape(r.Ending) }
-func (s shape) cells() int          { return int(s >> 2) }
+const shapeKindShift = 15
+
+func shapeOf(r *text.Record, kind lineKind) shape {
+	return shape(kind)<<shapeKindShift | shape(len(r.Cells))<<2 | shape(r.Ending)
+}
+
+func (s shape) kind() lineKind      { return lineKind(s >> shapeKindShift) }
+func (s shape) cells() int          { return int(s & (1<<shapeKindShift - 1) >> 2) }
 func (s shape) ending() text.Ending { return text.Ending(s & 3) }
 
 // chunk is one column's part of the payload.
@@ -59,7 +67,8 @@ type chunk struct {
 	// stored and spelled are running totals, one more than there are blocks:
 	// of the chunk's bytes, and of its cells' bytes in the file.
 	stored, spelled []uint32
-	profile         value.Profile
+	// summary is a text column's profile or a binary one's measure, as it is stored.
+	summary []byte
 }
 
 func (c *chunk) addBlock(stored, spelled int) {
@@ -91,7 +100,11 @@ func (g *Group) Small() bool { return len(g.blocks) < maxBlocks/2 && g.Size(nil)
 
 // Footprint estimates the memory that the description takes, in bytes.
 func (g *Group) Footprint() int {
-	return 256 + 40*len(g.blocks) + len(g.columns)*(160+8*len(g.blocks))
+	size := 256 + 40*len(g.blocks) + 128*len(g.framing.readings)
+	for i := range g.columns {
+		size += 100 + 12*len(g.blocks) + len(g.columns[i].summary)
+	}
+	return size
 }
 
 // Size is the length of the group's bytes under a selection.

@@ -61,7 +61,7 @@ func FuzzGroupsGiveBackTheirBytes(f *testing.F) {
 		framing := &Framing{dialect: commas.dialect, units: text.Units(kind % 3)}
 		framing.dialect.BareCR = kind/3%2 == 1
 		if kind/6%2 == 1 {
-			framing = binaryFraming([]uint32{2, Variable})
+			framing = binaryFraming([]fieldType{{base: int16Type}, {base: textType}})
 		}
 		whole := framing.Cut(data)
 		for data = data[:whole+framing.Remainder(data[whole:]).Row]; len(data) > 0; {

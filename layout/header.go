@@ -2,6 +2,7 @@ package layout
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"unicode"
@@ -19,14 +20,14 @@ func (s *Survey) isHeader() bool {
 	values, years := 0, 0
 	for i, cell := range o.cells {
 		named = named && (i >= len(o.declared.fields) || sameName(cell, o.declared.fields[i].name))
-		own, body := s.first.columns[i].profile, s.body.profile(i)
+		own, body := s.first.profile(i), s.body.profile(i)
 		if body.Typed() && own.Values > 0 && !own.Typed() {
 			return true
 		}
-		if own.Typed() && (own.Significant > 0 || !own.Traits.Any(value.Exponent)) {
+		if n := own.Numbers[value.Point]; own.Typed() && (n.Significant > 0 || !n.Traits.Any(value.Exponent)) {
 			values++
 		}
-		if isYear(&own) && body.Values > 0 && !isYear(&body) {
+		if isYear(&own) && body.Values > 0 && !isYear(body) {
 			years++
 		}
 	}
@@ -34,7 +35,8 @@ func (s *Survey) isHeader() bool {
 }
 
 func isYear(p *value.Profile) bool {
-	return !p.Traits.Any(value.NotPointNumber|value.Fraction|value.Exponent) && p.Positive >= 1900 && p.Positive <= 2100
+	n := &p.Numbers[value.Point]
+	return p.IsNumber(value.Point) && isWithin(n, math.MaxInt64, 2100) && !isWithin(n, math.MaxInt64, 1899)
 }
 
 // misplacedName finds a declared field that the header has somewhere else.
@@ -56,12 +58,8 @@ func (o *Opening) misplacedName() *Misfit {
 // headerName turns a header's cell into a name that is UTF-8 and one line.
 func (o *options) headerName(cell string, encodingFound bool) string {
 	// An encoding found from bytes far down the file must not rename fields.
-	if page := o.codePage(); page != nil && (!encodingFound || !utf8.ValidString(cell)) {
-		var decoded strings.Builder
-		for _, b := range []byte(cell) {
-			decoded.WriteRune(page.DecodeByte(b))
-		}
-		cell = decoded.String()
+	if !encodingFound || !utf8.ValidString(cell) {
+		cell = string(o.charset().AppendUTF8(nil, []byte(cell)))
 	}
 	name := strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
@@ -74,6 +72,20 @@ func (o *options) headerName(cell string, encodingFound bool) string {
 	}
 	const suffixBytes = 16
 	return strings.ToValidUTF8(name[:min(len(name), MaxName-suffixBytes)], "")
+}
+
+// trimNames takes the outer spaces off the names from an index on, unless they
+// are what tells two apart.
+func trimNames(fields []field, from int) {
+	alike, key := map[string]int{}, func(f field) string { return strings.ToLower(strings.TrimSpace(f.name)) }
+	for _, f := range fields {
+		alike[key(f)]++
+	}
+	for i := from; i < len(fields); i++ {
+		if alike[key(fields[i])] == 1 {
+			fields[i].name = strings.TrimSpace(fields[i].name)
+		}
+	}
 }
 
 // distinguish names the fields that have no name by position, and numbers those

@@ -1,9 +1,11 @@
 package layout
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 
+	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/layout/internal/text"
 )
 
@@ -15,7 +17,7 @@ const (
 )
 
 // Opening is how a table starts. In a text table the head is a byte-order mark,
-// title lines, and the first record. That record is never part of a row group,
+// title lines, the first record and a line of units. That record is never part of a row group,
 // so whether it is a header can be judged last, from the whole file. A binary
 // table has no head.
 type Opening struct {
@@ -23,11 +25,11 @@ type Opening struct {
 	Framing *Framing
 	// Mark is the byte-order mark.
 	Mark string
-	// First and End are the offsets of the first record and of the body. They
-	// are equal when the first record is not finished.
-	First, End int
-	// Lines stand before the first record.
-	Lines int64
+	// First and FirstEnd are the offsets of the first record and after it. They
+	// are equal when it is not finished. End is that of the body.
+	First, FirstEnd, End int
+	// Lines stand before the first record, and Units between it and the body.
+	Lines, Units int64
 	// Misfit is set if the file is no table at all.
 	Misfit *Misfit
 
@@ -46,7 +48,7 @@ type Opening struct {
 func (s State) Open(prefix []byte, whole bool) *Opening {
 	o := &Opening{declared: s.declared}
 	if !s.declared.IsText() {
-		o.Framing = binaryFraming(s.declared.Lengths())
+		o.Framing = binaryFraming(s.declared.types())
 		return o
 	}
 	holds := s.Holds(prefix)
@@ -63,7 +65,7 @@ func (s State) Open(prefix []byte, whole bool) *Opening {
 	if o.Misfit = o.findDialect(sample); o.Misfit != nil {
 		return o
 	}
-	framing := &Framing{dialect: o.options.dialect(), units: units, null: o.options[nullOption]}
+	framing := &Framing{dialect: o.options.dialect(), units: units, rules: o.options.rules()}
 	if o.findFirst(framing, sample, whole) {
 		o.headHash = hashOf(prefix[:o.End])
 		return o
@@ -76,10 +78,12 @@ func (s State) Open(prefix []byte, whole bool) *Opening {
 }
 
 func (o *Opening) recall(found *options) {
-	for _, which := range []option{delimiterOption, quoteOption, newlineOption, headerOption, skipOption} {
+	for _, which := range []option{delimiterOption, quoteOption, newlineOption, headerOption, skipOption, trimOption, unitsOption} {
 		o.options.fill(which, func() string { return found[which] })
 	}
 	o.options.fill(newlineOption, func() string { return "lf" })
+	o.options.fill(trimOption, func() string { return "no" })
+	o.options.fill(unitsOption, func() string { return "0" })
 	if encoding := found[encodingOption]; encoding == utf16LEEncoding || encoding == utf16BEEncoding {
 		o.options[encodingOption] = encoding
 	}
@@ -134,7 +138,7 @@ func (o *Opening) findDialect(sample []byte) *Misfit {
 		if at := text.FirstControl(sample, '\t'); at >= 0 {
 			return &Misfit{int64(1 + d.Breaks(sample[:at])), 1, binaryReason(sample[at])}
 		}
-		body := sample[max(0, d.SkipLines(sample, options.skip())):]
+		body := sample[max(0, d.SkipLines(sample, options.number(skipOption))):]
 		options[delimiterOption] = characterName(d.FindDelimiter(body), delimiterNames)
 	}
 	options.fill(skipOption, func() string {
@@ -143,6 +147,14 @@ func (o *Opening) findDialect(sample []byte) *Misfit {
 		}
 		return strconv.Itoa(options.dialect().CountTitles(sample))
 	})
+	body := sample[max(0, options.dialect().SkipLines(sample, options.number(skipOption))):]
+	options.fill(trimOption, func() string { return yesOrNo(options.dialect().IsPadded(body)) })
+	options.fill(unitsOption, func() string {
+		if options[headerOption] == "no" {
+			return "0"
+		}
+		return strconv.Itoa(options.dialect().CountUnits(body))
+	})
 	return nil
 }
 
@@ -150,14 +162,9 @@ func binaryReason(c byte) string {
 	return fmt.Sprintf("the byte %#02x shows that this is not delimited text; for binary records, give their fields, as in 8,4,var", c)
 }
 
-func (o *options) skip() int {
-	n, _ := strconv.Atoi(o[skipOption]) // canonical, or unset and so zero
-	return n
-}
-
 // findFirst finds the first record, and says whether sample sufficed.
 func (o *Opening) findFirst(f *Framing, sample []byte, whole bool) bool {
-	at := f.dialect.SkipLines(sample, o.options.skip())
+	at := f.dialect.SkipLines(sample, o.options.number(skipOption))
 	if at < 0 {
 		return whole
 	}
@@ -182,14 +189,49 @@ func (o *Opening) findFirst(f *Framing, sample []byte, whole bool) bool {
 			o.cells = append(o.cells, string(cell))
 		}
 	}
-	return true
+	o.FirstEnd = o.End
+	return r.Flaw != text.Sound || o.skipUnits(sample[r.End:], whole)
+}
+
+// skipUnits takes the lines of units that start rest, and says whether that sufficed.
+func (o *Opening) skipUnits(rest []byte, whole bool) bool {
+	f := o.Framing
+	o.Units = int64(o.options.number(unitsOption))
+	end := f.dialect.SkipLines(rest, int(o.Units))
+	if end < 0 {
+		end, o.ended = len(rest), false
+	}
+	o.End += f.units.Size(rest[:end])
+	return o.ended || o.Units == 0 || whole
+}
+
+// FooterBytes is how much of a file's end Footer wants to see.
+const FooterBytes = 256 << 10
+
+// HasFooter says whether the file's last lines are no part of the table.
+func (o *Opening) HasFooter() bool { return o.Framing != nil && o.options.number(footerOption) > 0 }
+
+// Footer returns how much of tail, which ends the file, those lines are. Empty
+// ones do not count.
+func (o *Opening) Footer(tail []byte) int {
+	units := o.Framing.units
+	narrow := units.Narrow(tail)
+	kept := narrow
+	for range o.options.number(footerOption) {
+		kept = bytes.TrimRight(kept, "\r\n")
+		kept = kept[:bytes.LastIndexAny(kept, "\r\n")+1]
+	}
+	return len(tail) - units.Size(kept)
+}
+
+// Blank returns a group of one empty line.
+func (o *Opening) Blank() *Group {
+	lineEnd := o.LineEnd()
+	g, _, _ := new(Encoder).Encode(o.Framing, lineEnd, device.Flash)
+	return g
 }
 
 // LineEnd is a line end in the table's encoding.
 func (o *Opening) LineEnd() []byte {
-	ending := text.LF
-	if o.Framing.dialect.BareCR {
-		ending = text.CR
-	}
-	return o.Framing.units.Widen(nil, []byte(ending.Spelling()))
+	return o.Framing.units.Widen(nil, []byte(o.Framing.lineEnd().Spelling()))
 }

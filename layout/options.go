@@ -1,14 +1,14 @@
 package layout
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/encoding/charmap"
-
 	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
 type option int
@@ -16,19 +16,24 @@ type option int
 const (
 	delimiterOption option = iota
 	quoteOption
+	trimOption
 	newlineOption
 	headerOption
 	skipOption
+	unitsOption
+	footerOption
+	blankOption
 	encodingOption
 	decimalOption
 	dateOption
+	centuryOption
 	nullOption
 	checkOption
 	optionCount
 )
 
 var optionNames = [optionCount]string{
-	"delimiter", "quote", "newline", "header", "skip", "encoding", "decimal", "date", "null", "check",
+	"delimiter", "quote", "trim", "newline", "header", "skip", "units", "footer", "blank", "encoding", "decimal", "date", "century", "null", "check",
 }
 
 // options holds each option in its one canonical spelling, or "" if it is unset.
@@ -42,8 +47,11 @@ const (
 	utf16Encoding   = "utf-16"
 	windowsEncoding = "windows-1252"
 	latinEncoding   = "latin-1"
+	// mixedEncoding is UTF-8 with stray bytes of Windows-1252.
+	mixedEncoding = "utf-8+windows-1252"
 
-	maxSkip = 1_000_000
+	// emptyNull is how null="" is kept, since an option that is empty is unset.
+	emptyNull = " "
 )
 
 var (
@@ -53,11 +61,15 @@ var (
 	choices = [optionCount][]string{
 		newlineOption:  {"lf", "cr"},
 		headerOption:   {"yes", "no"},
-		encodingOption: {utf8Encoding, utf16Encoding, utf16LEEncoding, utf16BEEncoding, windowsEncoding, latinEncoding},
+		trimOption:     {"yes", "no"},
+		blankOption:    {"skip", "keep"},
+		encodingOption: {utf8Encoding, utf16Encoding, utf16LEEncoding, utf16BEEncoding, windowsEncoding, latinEncoding, mixedEncoding},
 		decimalOption:  {"point", "comma"},
 		dateOption:     {"ymd", "dmy", "mdy"},
 		checkOption:    {"yes", "no"},
 	}
+	// ranges are those of the options that are numbers.
+	ranges   = [optionCount][2]int{skipOption: {0, 1_000_000}, unitsOption: {0, 10}, footerOption: {0, 100}, centuryOption: {100, 9900}}
 	synonyms = map[string]string{
 		"true": "yes", "false": "no", "crlf": "lf", "dot": "point", ".": "point", ",": "comma", "iso": "ymd",
 		"utf8": utf8Encoding, "ascii": utf8Encoding, "utf16": utf16Encoding, "utf16le": utf16LEEncoding, "utf16be": utf16BEEncoding,
@@ -72,17 +84,17 @@ func (o option) canonical(value string) (string, error) {
 		return canonicalCharacter(value, delimiterNames, "comma, semicolon, tab, pipe, space, colon")
 	case quoteOption:
 		return canonicalCharacter(value, quoteNames, "double, single, none")
-	case skipOption:
+	case skipOption, unitsOption, footerOption, centuryOption:
 		n, err := strconv.Atoi(value)
-		if err != nil || n < 0 || n > maxSkip {
-			return "", fmt.Errorf("expected a number of lines up to %d", maxSkip)
+		if err != nil || n < ranges[o][0] || n > ranges[o][1] {
+			return "", fmt.Errorf("expected a number from %d to %d", ranges[o][0], ranges[o][1])
 		}
 		return strconv.Itoa(n), nil
 	case nullOption:
 		if len(value) > MaxName {
 			return "", fmt.Errorf("expected at most %d bytes", MaxName)
 		}
-		return value, nil
+		return cmp.Or(strings.Trim(value, " "), emptyNull), nil
 	default:
 		value = strings.ToLower(value)
 		if synonym, ok := synonyms[value]; ok {
@@ -131,7 +143,7 @@ func (o options) String() string {
 			continue
 		}
 		if choices[i] == nil {
-			value = spellWord(value)
+			value = spellWord(strings.TrimPrefix(value, emptyNull))
 		}
 		spelled = append(spelled, optionNames[i]+"="+value)
 	}
@@ -150,18 +162,28 @@ func (o *options) dialect() text.Dialect {
 		Delimiter: character(o[delimiterOption], delimiterNames),
 		Quote:     character(o[quoteOption], quoteNames),
 		BareCR:    o[newlineOption] == "cr",
+		Trim:      o[trimOption] == "yes",
 	}
 }
 
-// codePage is the single-byte encoding in force, or nil for Unicode.
-func (o *options) codePage() *charmap.Charmap {
-	switch o[encodingOption] {
-	case windowsEncoding:
-		return charmap.Windows1252
-	case latinEncoding:
-		return charmap.ISO8859_1
-	}
-	return nil
+func (o *options) number(which option) int {
+	n, _ := strconv.Atoi(o[which]) // canonical, or unset and so zero
+	return n
+}
+
+func (o *options) rules() value.Rules {
+	return value.Rules{Null: strings.TrimPrefix(o[nullOption], emptyNull), HasNull: o[nullOption] != "", Century: o.number(centuryOption)}
+}
+
+func (o *options) charset() value.Charset {
+	return map[string]value.Charset{
+		windowsEncoding: value.Windows, latinEncoding: value.Latin, utf16LEEncoding: value.Narrowed, utf16BEEncoding: value.Narrowed,
+	}[o[encodingOption]]
+}
+
+// hasCodePage says whether the encoding in force has one byte for each character.
+func (o *options) hasCodePage() bool {
+	return o.charset() == value.Windows || o.charset() == value.Latin
 }
 
 func yesOrNo(yes bool) string {

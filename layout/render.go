@@ -49,7 +49,7 @@ func (g *Group) Render(dst []byte, fields Selection, from, to int, parts [][]byt
 		}
 		size := g.SizeOf(fields, b, b+1)
 		if !r.decode(g, fields, g.blocks[b], stored) || !r.spell(dst[:size], g.framing, fields == nil, g.blocks[b]) {
-			return fmt.Errorf("%w: block %d", ErrCorrupt, b)
+			return corruptBlock(b)
 		}
 		dst = dst[size:]
 	}
@@ -108,15 +108,7 @@ func (r *renderer) decode(g *Group, fields Selection, b block, stored [][]byte) 
 		}
 		r.columns = append(r.columns, cells)
 	}
-	if len(shapes) == 0 {
-		for i := range r.shapes[:b.lines] {
-			r.shapes[i] = int64(b.shape)
-		}
-		return ok
-	}
-	reader := column.NewReader(shapes)
-	reader.Integers(r.shapes[:b.lines])
-	return ok && reader.Finished()
+	return ok && decodeShapes(r.shapes[:b.lines], b, shapes)
 }
 
 // spell joins the decoded cells into dst, and says whether they fill it exactly.

@@ -2,9 +2,12 @@ package layout
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/osdfs/osdfs/layout/internal/vector"
 )
 
 // Variable is the length of a field that has no fixed one, as on page 8003h.
@@ -70,7 +73,7 @@ var bases = [...]struct {
 
 // The most digits in a decimal that fits 64 bits, and in one that fits 128.
 const (
-	narrowPrecision = 18
+	narrowPrecision = vector.NarrowPrecision
 	widePrecision   = 38
 )
 
@@ -103,6 +106,12 @@ func FromLengths(lengths []uint32) (*Schema, error) { return Parse(spellLengths(
 
 // IsText says whether the table is delimited text, not binary records.
 func (s *Schema) IsText() bool { return s.form >= csvForm }
+
+// IsFound says whether the schema is auto, which finds a file's fields for itself.
+func (s *Schema) IsFound() bool { return s.form == autoForm }
+
+// Option returns the value of an option, or "".
+func (s *Schema) Option(name string) string { return s.options[slices.Index(optionNames[:], name)] }
 
 // IsLengths says whether the schema is field lengths and nothing more.
 func (s *Schema) IsLengths() bool { return s.form == lengthsForm }
@@ -199,4 +208,12 @@ func (s *Schema) withCheck(checked bool) *Schema {
 		changed.options[checkOption] = "no"
 	}
 	return &changed
+}
+
+func (s *Schema) types() []fieldType {
+	types := make([]fieldType, len(s.fields))
+	for i, f := range s.fields {
+		types[i] = f.typ
+	}
+	return types
 }

@@ -96,7 +96,7 @@ func TestSelect(t *testing.T) {
 		"100000000": "9 bits, but the table has 8 fields", "000": "chooses no field", "": `no field is named ""`,
 		"id,nope": `no field is named "nope"; the fields are "id"`, "NAME": "spell it exactly", "id,ID": "twice",
 	} {
-		if _, err := s.Select(fields); !errors.Is(err, ErrSelection) || !strings.Contains(err.Error(), want) {
+		if _, err := s.Select(fields); !errors.Is(err, ErrRequest) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", fields, err, want)
 		}
 	}

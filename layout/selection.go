@@ -25,7 +25,7 @@ func (s *Schema) Select(fields string) (Selection, error) {
 		chosen, err = s.selectNames(fields)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrSelection, err)
+		return nil, fmt.Errorf("%w: %w", ErrRequest, err)
 	}
 	if len(chosen) == len(s.fields) && slices.IsSorted(chosen) {
 		return nil, nil

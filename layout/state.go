@@ -52,15 +52,17 @@ func (s State) Bytes() []byte {
 	return column.AppendSection(column.AppendSection(dst, []byte(s.declared.String())), []byte(s.resolved.String()))
 }
 
-// ParseState reads what Bytes wrote.
-func ParseState(stored []byte) (s State, err error) {
-	r := column.NewReader(stored)
-	s.headLength, s.headHash = r.Count(MaxHead), r.Uvarint()
-	if s.declared, err = Parse(string(r.Section())); err == nil {
-		s.resolved, err = Parse(string(r.Section()))
+// ParseStates reads what Bytes wrote, once or several times over.
+func ParseStates(stored []byte) (states []State, err error) {
+	for r := column.NewReader(stored); len(states) == 0 || !r.Finished(); {
+		s := State{headLength: r.Count(MaxHead), headHash: r.Uvarint()}
+		if s.declared, err = Parse(string(r.Section())); err == nil {
+			s.resolved, err = Parse(string(r.Section()))
+		}
+		if err != nil || r.Failed() {
+			return nil, fmt.Errorf("%w: unreadable stored schema", ErrCorrupt)
+		}
+		states = append(states, s)
 	}
-	if err != nil || !r.Finished() {
-		return State{}, fmt.Errorf("%w: unreadable stored schema", ErrCorrupt)
-	}
-	return s, nil
+	return states, nil
 }

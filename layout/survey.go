@@ -1,29 +1,60 @@
 package layout
 
 import (
-	"cmp"
-	"fmt"
-	"slices"
-
 	"github.com/osdfs/osdfs/layout/internal/value"
+	"github.com/osdfs/osdfs/layout/internal/vector"
 )
 
 // tally sums up row groups from their descriptors.
 type tally struct {
 	lines, rows int64
+	odd         [lineKinds]oddLines
 	marks       marks
-	profiles    []value.Profile
+	// profiles are those of a text table's columns, and measures of a binary one's.
+	profiles []value.Profile
+	measures []measure
 }
 
 func (t *tally) add(g *Group, copies int64) {
-	t.marks |= g.marks
+	rows := t.rows
 	for _, b := range g.blocks {
 		t.lines += copies * int64(b.lines)
 		t.rows += copies * int64(b.rows)
 	}
+	for kind := range t.odd {
+		t.odd[kind].lines += copies * g.odd[kind].lines
+	}
+	if t.rows-rows > copies*g.odd[spacesLine].lines {
+		t.marks &^= bareEnd
+	}
+	if t.marks |= g.marks; !g.framing.isText() {
+		t.addBinary(g)
+		return
+	}
 	t.widen(len(g.columns))
 	for i := range g.columns {
-		t.profiles[i].Merge(&g.columns[i].profile)
+		p := g.profile(i)
+		t.profiles[i].Merge(&p)
+	}
+}
+
+func (t *tally) addBinary(g *Group) {
+	readings := g.framing.readings
+	if t.measures == nil {
+		t.measures = make([]measure, len(readings))
+	}
+	for i := range readings {
+		r, all := &readings[i], &t.measures[i]
+		if r.Kind == vector.Bytes {
+			continue
+		}
+		m := g.binaryMeasure(r, 0)
+		if all.misfit, all.HasNaN = all.misfit || m.misfit, all.HasNaN || m.HasNaN; m.Bounded {
+			all.Widen(&r.Field, m.Least)
+			all.Widen(&r.Field, m.Greatest)
+		} else if !m.HasNaN {
+			all.unbounded = true
+		}
 	}
 }
 
@@ -33,11 +64,11 @@ func (t *tally) widen(columns int) {
 	}
 }
 
-func (t *tally) profile(column int) value.Profile {
+func (t *tally) profile(column int) *value.Profile {
 	if column < len(t.profiles) {
-		return t.profiles[column]
+		return &t.profiles[column]
 	}
-	return value.Profile{}
+	return new(value.Profile)
 }
 
 // Survey works out a table's schema and rows from the groups that make it up.
@@ -49,6 +80,8 @@ type Survey struct {
 	stored map[int]int64
 	// ended says that the body has a whole line, and so settles the findings.
 	ended bool
+	// settled says that the table's decimal mark is known.
+	settled bool
 }
 
 // Survey starts a survey. First is the group of the first record, if any.
@@ -75,10 +108,18 @@ type Table struct {
 	Columns []Column
 	// Header says whether the first record is names, not a row.
 	Header bool
-	// Fits is false if some cell does not fit; a Checker finds which.
+	// Blanks are empty lines before the first record that are rows.
+	Blanks int64
+	// Fits is false if some cell of a text table does not fit; a Checker finds which.
 	Fits bool
 	// Misfit is set if the table does not fit as a whole.
 	Misfit *Misfit
+	// Notes say where the file may not have been read as it was meant.
+	Notes []string
+
+	rule     rowRule
+	readings []reading
+	misfits  []misfits
 }
 
 // Column describes one field of a table.
@@ -86,11 +127,12 @@ type Column struct {
 	Name, Type string
 	// Stored is the bytes that the column's placed chunks take.
 	Stored int64
+	Nulls  int64
+	// Least and Greatest are spelled as in CSV, and are empty if they are not known.
+	Least, Greatest string
 	// Note says why the column may not be what a user expects.
 	Note string
 }
-
-const ambiguousDates = "day and month cannot be told apart: add date=dmy or date=mdy"
 
 // Finish ends the survey, which is of no use afterwards. Sound is false if the
 // file could not be split to its end.
@@ -101,98 +143,77 @@ func (s *Survey) Finish(sound bool) Table {
 		s.resolveText(&t)
 	}
 	resolved := t.State.resolved
+	t.misfits = make([]misfits, len(resolved.fields))
 	for i, f := range resolved.fields {
-		column := Column{Name: f.name, Type: f.typ.String(), Stored: s.stored[i]}
-		if p := s.body.profile(i); p.Values > 0 && resolved.options.dateOrders(&p) > 1 {
-			if column.Note = ambiguousDates; f.typ.base == dateType || f.typ.base == timestampType {
-				t.Misfit = &Misfit{o.Lines + 1, i + 1, ambiguousDates}
-			}
+		t.Columns = append(t.Columns, Column{Name: f.name, Type: f.typ.String(), Stored: s.stored[i]})
+		if resolved.IsText() {
+			s.describeText(&t, i)
+		} else {
+			s.describeBinary(&t, i)
 		}
-		if t.Header && i >= len(o.cells) {
-			column.Note = "rows are longer than the header: check the delimiter, the quotes and skip="
-		}
-		t.Columns = append(t.Columns, column)
 	}
 	// So that the resolved schema is accepted on a copy, whatever it holds.
 	t.State.resolved = resolved.withCheck(sound && t.Fits && t.Misfit == nil)
 	return t
 }
 
-func (s *Survey) resolveText(t *Table) {
-	o, all := s.opening, &s.body
-	resolved := &Schema{form: o.declared.form, options: o.options}
-	options := &resolved.options
-	options.fill(headerOption, func() string { return yesOrNo(s.isHeader()) })
-	if t.Header = options[headerOption] == "yes"; t.Header {
-		all.marks |= s.first.marks &^ filledEnd
-	} else {
-		all.add(s.first, 1)
-		all.lines += o.blanks
-	}
-	if options[newlineOption] == "lf" {
-		options[newlineOption] = ""
-	}
-	// The fields of "auto" come with another table's findings, which may widen.
-	found := resolved.form == autoForm && len(o.declared.fields) > 0
-	encodingFound := options[encodingOption] == "" || found
-	if all.marks&notUTF8 != 0 && o.Mark == "" && encodingFound && options.codePage() == nil {
-		options[encodingOption] = windowsEncoding
-	}
-	options.fill(encodingOption, func() string { return utf8Encoding })
-	options.fill(decimalOption, func() string { return findDecimal(all.profiles) })
-
-	resolved.fields = s.resolveFields(t, options, encodingFound)
-	if t.Rows = all.rows; len(resolved.fields) == 1 {
-		t.Rows = all.lines
-	}
-	t.State.resolved = resolved
-	t.Fits = o.Checker(resolved).admits(all)
-	if s.ended && o.ended {
-		t.State.headLength, t.State.headHash = o.End, o.headHash
+func (c *Column) setBounds(r *reading, stats vector.Stats) {
+	if stats.Bounded {
+		c.Least, c.Greatest = string(r.appendValue(nil, stats.Least, spelling{format: CSV})), string(r.appendValue(nil, stats.Greatest, spelling{format: CSV}))
 	}
 }
 
-// width is the number of fields that the file has.
-func (s *Survey) width(header bool) int {
-	cells := s.opening.cells
-	width := max(len(s.body.profiles), len(cells))
-	lastNamed := header && len(cells) == width && s.first.marks&filledEnd != 0
-	if width > 1 && s.body.marks&filledEnd == 0 && !lastNamed {
-		return width - 1 // a delimiter that ends every row is not a field
+func (s *Survey) describeBinary(t *Table, i int) {
+	r := s.opening.Framing.readings[i]
+	r.Name = t.Columns[i].Name
+	if t.readings = append(t.readings, r); s.body.measures == nil {
+		return
 	}
-	return width
+	switch m := s.body.measures[i]; {
+	case m.misfit && r.Kind == vector.Text:
+		t.misfits[i], t.Columns[i].Note = misfitEncoding, "a value is not UTF-8: declare bytes(n) or blob"
+	case m.misfit:
+		t.misfits[i], t.Columns[i].Note = misfitType, "a value has more digits than the type"
+	case !m.unbounded:
+		t.Columns[i].setBounds(&r, m.Stats)
+	}
 }
 
-func (s *Survey) resolveFields(t *Table, options *options, encodingFound bool) []field {
-	o := s.opening
-	given, width := o.declared.fields, s.width(t.Header)
-	declared := o.declared.form == csvForm
-	if reach := max(len(s.body.profiles), len(o.cells)); declared && len(given) > reach {
-		t.Misfit = &Misfit{o.Lines + 1, reach + 1, fmt.Sprintf("the schema has %d fields, but no line has more than %d", len(given), reach)}
+func (s *Survey) describeText(t *Table, i int) {
+	o, resolved := s.opening, t.State.resolved
+	options, f, p, c := &resolved.options, resolved.fields[i], s.body.profile(i), &t.Columns[i]
+	r := options.reading(f, i, p)
+	t.readings = append(t.readings, r)
+	switch {
+	case p.Values > 0 && len(options.dateOrders(p)) > 1:
+		c.Note = ambiguousDates
+	case !s.settled && options.isTwofold(p):
+		c.Note = ambiguousNumbers
 	}
-	if declared && t.Header {
-		t.Misfit = cmp.Or(o.misplacedName(), t.Misfit)
+	// A declared integer settles that no mark starts a fraction.
+	doubted := c.Note == ambiguousDates && r.isTime() || c.Note == ambiguousNumbers && (r.Kind == vector.Float || r.Scale > 0)
+	if doubted {
+		t.Misfit = &Misfit{o.Lines + 1, i + 1, c.Note}
 	}
-	if declared || !t.Header {
-		width = max(width, len(given))
+	if doubted || !options.fits(f.typ, p) {
+		t.misfits[i], r = misfitType, r.asText()
 	}
-	if width > MaxFields {
-		width, t.Misfit = MaxFields, &Misfit{o.Lines + 1, width, tooManyFields}
+	if options[encodingOption] == utf8Encoding && p.Text.Strays > 0 {
+		t.misfits[i] |= misfitEncoding
 	}
-	fields := make([]field, width)
-	copy(fields, given)
-	for i := range fields {
-		f, p := &fields[i], s.body.profile(i)
-		if t.Header && (!declared || f.name == "") {
-			// Under "auto" the file's own header outranks another table's names.
-			if f.name = ""; i < len(o.cells) {
-				f.name = options.headerName(o.cells[i], encodingFound)
-			}
-		}
-		if f.typ.base == untyped || !declared && !options.keeps(f.typ, &p) {
-			f.typ = options.infer(&p)
-		}
+	switch {
+	case t.Header && i >= len(o.cells):
+		c.Note = "rows are longer than the header: check the delimiter, the quotes and skip="
+	case c.Note == "" && f.typ.base == textType && !o.declaresType(i):
+		c.Note = options.note(p)
 	}
-	distinguish(fields)
-	return slices.Clip(fields)
+	m := r.measure(p, t.Rows)
+	if c.Nulls = m.Nulls; i == 0 && r.Kind == vector.Text && !t.rule.everyLine && s.body.odd[spacesLine].lines > 0 && options[trimOption] != "yes" {
+		c.Nulls, m.Bounded = c.Nulls+s.body.odd[spacesLine].lines, false
+	}
+	c.setBounds(&r, m.Stats)
+}
+
+func (o *Opening) declaresType(i int) bool {
+	return o.declared.form == csvForm && i < len(o.declared.fields) && o.declared.fields[i].typ.base != untyped
 }

@@ -12,54 +12,67 @@ const (
 	float64Digits      = 15
 )
 
-func (o *options) isNumber(p *value.Profile) bool {
+func (o *options) locale() value.Locale {
 	if o[decimalOption] == "comma" {
-		return !p.Traits.Any(value.NotCommaNumber)
+		return value.Comma
 	}
-	return !p.Traits.Any(value.NotPointNumber)
+	return value.Point
 }
 
-// dateOrders counts the orders in which every value is a date.
-func (o *options) dateOrders(p *value.Profile) int {
-	if !p.Traits.Any(value.NotYMD) {
-		return 1
-	}
-	orders := 0
-	for order, ruledOut := range map[string]value.Traits{"dmy": value.NotDMY, "mdy": value.NotMDY} {
-		if !p.Traits.Any(ruledOut) && (o[dateOption] == "" || o[dateOption] == order) {
-			orders++
+// dateOrders returns the orders in which every value is a date.
+func (o *options) dateOrders(p *value.Profile) (orders []value.Order) {
+	for order, name := range [...]string{value.YMD: "ymd", value.DMY: "dmy", value.MDY: "mdy"} {
+		if order := value.Order(order); !p.Traits.Any(order.RuledOut()) && !p.HasEmptyString() && (order == value.YMD || o[dateOption] == "" || o[dateOption] == name) {
+			if orders = append(orders, order); order == value.YMD {
+				break
+			}
 		}
 	}
 	return orders
 }
 
+// isWithin says whether whole numbers go no further than so far below and above zero.
+func isWithin(n *value.Numbers, below, above uint64) bool {
+	if n.Traits.Any(value.Fraction|value.Exponent) || n.Digits > 20 {
+		return false
+	}
+	for _, plain := range [...][]byte{n.Least, n.Greatest} {
+		if len(plain) == 0 {
+			continue
+		}
+		if high, low := value.Scaled(plain, 0); (high != 0 || low > above) && (high != math.MaxUint64 || low == 0 || -low > below) {
+			return false
+		}
+	}
+	return true
+}
+
 // fits says whether a type takes all the values. Once false, it stays false
 // however many more are added.
 func (o *options) fits(t fieldType, p *value.Profile) bool {
-	integer := o.isNumber(p) && !p.Traits.Any(value.Fraction|value.Exponent|value.BeyondUint64)
-	bits := 8 * t.length()
+	n, isNumber, bits := &p.Numbers[o.locale()], p.IsNumber(o.locale()), 8*t.length()
 	switch t.base {
 	case int8Type, int16Type, int32Type, int64Type:
-		return integer && p.Positive < 1<<(bits-1) && p.Negative <= 1<<(bits-1)
+		return isNumber && isWithin(n, 1<<(bits-1), 1<<(bits-1)-1)
 	case uint8Type, uint16Type, uint32Type, uint64Type:
-		return integer && p.Negative == 0 && p.Positive <= math.MaxUint64>>(64-bits)
+		return isNumber && isWithin(n, 0, math.MaxUint64>>(64-bits))
 	case float32Type:
-		return o.isNumber(p) && !p.Traits.Any(value.BeyondFloat32) && p.Digits <= 38
+		return isNumber && !n.Traits.Any(value.BeyondFloat32)
 	case float64Type:
-		return o.isNumber(p) && !p.Traits.Any(value.BeyondFloat64) && p.Digits <= 308
+		return isNumber && !n.Traits.Any(value.BeyondFloat64)
 	case decimalType:
-		return o.isNumber(p) && !p.Traits.Any(value.Exponent) && p.Scale <= uint64(t.scale) && p.Digits <= uint64(t.size-t.scale)
+		return isNumber && !n.Traits.Any(value.Exponent) && n.Scale <= int64(t.scale) && n.Digits <= int64(t.size-t.scale)
 	case boolType:
-		return !p.Traits.Any(value.BeyondBit)
+		return !p.Traits.Any(value.BeyondBit) && !p.HasEmptyString()
 	case dateType:
-		return o.dateOrders(p) > 0 && !p.Traits.Any(value.Clock)
+		return len(o.dateOrders(p)) > 0 && !p.Traits.Any(value.Clock)
 	case timestampType:
 		mixed := p.Traits.Any(value.Zoned) && p.Traits.Any(value.Unzoned)
-		return o.dateOrders(p) > 0 && !mixed && !p.Traits.Any(value.SubMicrosecond)
+		return len(o.dateOrders(p)) > 0 && !mixed && !p.Traits.Any(value.SubMicrosecond)
 	case charType:
-		return p.Characters <= uint64(t.size)
+		return p.Characters <= int64(t.size)
 	case bytesType:
-		return p.Bytes <= uint64(t.size)
+		return p.Bytes <= int64(t.size)
 	default:
 		return true
 	}
@@ -67,29 +80,36 @@ func (o *options) fits(t fieldType, p *value.Profile) bool {
 
 // keeps says whether a type takes all the values and alters none.
 func (o *options) keeps(t fieldType, p *value.Profile) bool {
+	n := &p.Numbers[o.locale()]
 	switch {
 	case t.base == untyped || !o.fits(t, p):
 		return false
 	case t.base >= charType:
 		return true
 	case t.base == dateType || t.base == timestampType:
-		return o.dateOrders(p) == 1
+		return len(o.dateOrders(p)) == 1
 	case t.base == boolType:
 		return !p.Traits.Any(value.NotBool)
+	case n.Traits.Any(value.Padded) || isDoubtful(n):
+		return false
 	case t.base == float32Type:
-		return !p.Traits.Any(value.Padded) && p.Significant <= 6
+		return n.Significant <= 6
 	case t.base == float64Type:
-		codes := p.Traits.Any(value.BareExponent) && !p.Traits.Any(value.Fraction)
+		codes := n.Traits.Any(value.BareExponent) && !n.Traits.Any(value.Fraction)
 		// Without a digit in it, a column of "Nan" and "Inf" is words.
-		words := p.Traits.Any(value.Exponent) && p.Significant+p.Scale == 0
-		return !p.Traits.Any(value.Padded) && !codes && !words && p.Significant <= float64Significant && p.Digits <= float64Digits
+		words := n.Traits.Any(value.Exponent) && n.Significant+n.Scale == 0
+		return !codes && !words && n.Significant <= float64Significant && n.Digits <= float64Digits
 	}
-	return !p.Traits.Any(value.Padded)
+	return true
+}
+
+func isDoubtful(n *value.Numbers) bool {
+	return n.Traits.Any(value.Doubtful) && !n.Traits.Any(value.Fraction)
 }
 
 // infer returns the first type that keeps every value.
 func (o *options) infer(p *value.Profile) fieldType {
-	scale := uint32(min(p.Scale, widePrecision))
+	scale := uint32(min(p.Numbers[o.locale()].Scale, widePrecision))
 	for _, t := range [...]fieldType{
 		{base: boolType}, {base: int64Type}, {base: uint64Type},
 		{decimalType, narrowPrecision, min(scale, narrowPrecision)}, {decimalType, widePrecision, scale},
@@ -102,17 +122,21 @@ func (o *options) infer(p *value.Profile) fieldType {
 	return fieldType{base: textType}
 }
 
-// findDecimal chooses the comma only on evidence, and on none for the point.
-func findDecimal(profiles []value.Profile) string {
-	decimal := "point"
-	for _, p := range profiles {
-		switch {
-		case !p.Traits.Any(value.ClearFraction):
-		case !p.Traits.Any(value.NotPointNumber):
-			return "point"
-		case !p.Traits.Any(value.NotCommaNumber):
-			decimal = "comma"
-		}
+// decimalEvidence says of each locale whether some column is numbers in it alone.
+func decimalEvidence(profiles []value.Profile) (point, comma bool) {
+	shows := func(p *value.Profile, locale, other value.Locale) bool {
+		return p.IsNumber(locale) && !p.IsNumber(other) && !isDoubtful(&p.Numbers[locale])
 	}
-	return decimal
+	for i := range profiles {
+		point, comma = point || shows(&profiles[i], value.Point, value.Comma), comma || shows(&profiles[i], value.Comma, value.Point)
+	}
+	return point, comma
+}
+
+// isTwofold says whether a column is other numbers in each locale, where nothing
+// else in the table settles which. A point is taken for a fraction's then, except
+// between semicolons, as files have them where it is not.
+func (o *options) isTwofold(p *value.Profile) bool {
+	return p.Traits.Any(value.Twofold) && p.IsNumber(value.Point) && p.IsNumber(value.Comma) &&
+		(o[delimiterOption] == "semicolon" || p.Numbers[value.Comma].Traits.Any(value.Fraction))
 }

@@ -43,8 +43,8 @@ func (s *Store) objectAttribute(id ID, a AttributeID) ([]byte, error) {
 		return value, err
 	case a == LayoutAttribute && o.is(meta.Table):
 		return []byte(csmLayout), nil
-	case a == FieldsAttribute && o.is(meta.Session):
-		return []byte(allFields), nil
+	case sessionDefaults[a] != "" && o.is(meta.Session):
+		return []byte(sessionDefaults[a]), nil
 	}
 	return s.standardAttribute(o, a)
 }
@@ -70,12 +70,8 @@ func (s *Store) SetAttributes(id ID, attributes ...Attribute) error {
 // SetAttributesContext is SetAttributes, but ending ctx gives up a placement that
 // is not finished, and leaves the object as it was.
 func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...Attribute) error {
-	for _, a := range attributes {
-		if a.AttributeID == FieldsAttribute && a.Value != nil {
-			if err := s.checkFields(id, string(a.Value)); err != nil {
-				return err
-			}
-		}
+	if err := s.checkSettings(id, attributes); err != nil {
+		return err
 	}
 	var list setList
 	adds := slices.ContainsFunc(attributes, func(a Attribute) bool { return a.Value != nil && a.AttributeID != LengthAttribute })
@@ -112,8 +108,13 @@ func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...A
 func (s *Store) storeAll(o *object, attributes []Attribute) {
 	for _, a := range attributes {
 		s.store(o, a.AttributeID, "", a.Value)
-		if o.Changed = now(); a.Page == SessionPage {
+		switch o.Changed = now(); {
+		case a.Page == SessionPage:
 			o.Flags, o.version = o.Flags|meta.Configured, s.tick()
+		case a.AttributeID == SchemaAttribute && a.Value != nil: // a directory's
+			o.Flags |= meta.Bequeaths
+		case a.AttributeID == SchemaAttribute:
+			o.Flags &^= meta.Bequeaths
 		}
 	}
 }
@@ -122,6 +123,9 @@ func sortAttributes(o *object, attributes []Attribute) (list setList, err error)
 	added := 0
 	for _, a := range attributes {
 		switch {
+		case a.AttributeID == SchemaAttribute && o.isDirectory():
+			a.Value, err = directorySchema(a.Value)
+			list.stored = append(list.stored, a)
 		case a.AttributeID == SchemaAttribute:
 			list.schema, err = &a, o.checkTakesSchema()
 		case a.Page == RelationPage && a.Number != 0:
@@ -153,9 +157,22 @@ func sortAttributes(o *object, attributes []Attribute) (list setList, err error)
 	return list, err
 }
 
+// directorySchema returns a directory's schema as it is kept, or nil for none.
+func directorySchema(value []byte) ([]byte, error) {
+	if value == nil {
+		return nil, nil
+	}
+	schema, err := layout.Parse(string(value))
+	if err != nil {
+		return nil, err
+	}
+	value = []byte(schema.String())
+	return value, checkValue(value)
+}
+
 func (o *object) checkTakesSchema() error {
 	if !o.isRegular() || o.is(meta.Session) {
-		return fmt.Errorf("%w: only a regular file takes a schema or a layout", ErrUnsupported)
+		return fmt.Errorf("%w: only a regular file takes this; a directory takes a schema and a layout", ErrUnsupported)
 	}
 	return nil
 }
@@ -169,8 +186,10 @@ func (o *object) checkStorable(a Attribute) error {
 		case value != csmLayout && a.Value != nil:
 			return fmt.Errorf("%w: %.40q is no layout; there is csm", ErrInvalid, value)
 		}
-		return o.checkTakesSchema()
-	case a.AttributeID == FieldsAttribute:
+		if !o.isDirectory() {
+			return o.checkTakesSchema()
+		}
+	case a.Page == SessionPage && a.Number >= FieldsAttribute.Number && a.Number <= WritableAttribute.Number:
 		if !o.is(meta.Session) {
 			return errNoSession
 		}

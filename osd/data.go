@@ -179,7 +179,7 @@ func (s *Store) wrote(o *object, bytes int64) {
 	o.Modified = now()
 	o.Changed, o.version = o.Modified, s.tick()
 	s.pending.bytes += rowBytes / 8 // a span, if the write was not sequential
-	if o.is(meta.Table) && !o.is(meta.Removed) {
+	if o.is(meta.Table|meta.Heir) && !o.is(meta.Removed) {
 		s.owePlacement(o, bytes)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
+	"strconv"
 
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
@@ -22,6 +23,22 @@ type Description struct {
 	Columns     []ColumnDescription `json:"columns"`
 	// Problem is the first place where writes have broken with the schema.
 	Problem string `json:"problem,omitempty"`
+	// Text is nil for binary records.
+	Text *TextDescription `json:"text,omitempty"`
+	// Notes say where the file may not have been read as it was meant.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// TextDescription says how a text table is read, in the words of its schema.
+type TextDescription struct {
+	Encoding  string `json:"encoding"`
+	Delimiter string `json:"delimiter"`
+	Decimal   string `json:"decimal"`
+	Header    bool   `json:"header"`
+	// The lines that are no part of the table: above it, beneath its header, and below it.
+	TitleLines  int `json:"titleLines"`
+	UnitLines   int `json:"unitLines"`
+	FooterLines int `json:"footerLines"`
 }
 
 // ColumnDescription describes one field of a table.
@@ -29,12 +46,22 @@ type ColumnDescription struct {
 	Name        string `json:"name"`
 	Type        string `json:"type"`
 	StoredBytes int64  `json:"storedBytes"`
+	Nulls       int64  `json:"nulls"`
+	// Min and Max are spelled as in CSV, and left out if they are not known.
+	Min string `json:"min,omitempty"`
+	Max string `json:"max,omitempty"`
 	// Note says why the column may not be what a user expects.
 	Note string `json:"note,omitempty"`
 }
 
 // tableAttribute returns an attribute of TablePage or RelationPage, or nil.
 func (s *Store) tableAttribute(id ID, a AttributeID) ([]byte, error) {
+	if a != ProgressAttribute {
+		// An empty file that is open says nothing as yet of what it is to hold.
+		if err := s.settleIf(id, func(o *object) bool { return o.Size > 0 || o.handles == 0 }); err != nil {
+			return nil, err
+		}
+	}
 	if value, settled, err := s.attributeWithoutView(id, a); settled {
 		return value, err
 	}
@@ -54,6 +81,7 @@ func (s *Store) tableAttribute(id ID, a AttributeID) ([]byte, error) {
 	switch {
 	case a == DescriptionAttribute:
 		description := describe(m.view)
+		description.Notes = m.view.AllNotes(m.snapshot)
 		if err := m.view.Check(m.snapshot); err != nil {
 			description.Problem = err.Error()
 		}
@@ -76,6 +104,9 @@ func (s *Store) attributeWithoutView(id ID, a AttributeID) (value []byte, settle
 		return nil, true, err
 	case a == ProgressAttribute && o.table != nil:
 		return eightBytes(o.table.progress.Load()), true, nil
+	case a == SchemaAttribute && o.isDirectory():
+		value, err = s.storedValue(o, a)
+		return value, true, err
 	case !o.is(meta.Table):
 		return nil, true, nil
 	case a == RowsAttribute || a == DescriptionAttribute || o.is(meta.Unplaced|meta.Removed):
@@ -116,7 +147,17 @@ func describe(view *table.View) Description {
 		RowGroups: view.Groups, PlacedBytes: view.Placed, Columns: []ColumnDescription{},
 	}
 	for _, c := range view.Columns {
-		d.Columns = append(d.Columns, ColumnDescription{Name: c.Name, Type: c.Type, StoredBytes: c.Stored, Note: c.Note})
+		d.Columns = append(d.Columns, ColumnDescription{Name: c.Name, Type: c.Type, StoredBytes: c.Stored, Nulls: c.Nulls, Min: c.Least, Max: c.Greatest, Note: c.Note})
+	}
+	if schema := view.State.Schema(); schema.IsText() && schema.Option("encoding") != "" {
+		lines := func(option string) int {
+			n, _ := strconv.Atoi(schema.Option(option)) // or it is not set
+			return n
+		}
+		d.Text = &TextDescription{
+			Encoding: schema.Option("encoding"), Delimiter: schema.Option("delimiter"), Decimal: schema.Option("decimal"), Header: view.Header,
+			TitleLines: lines("skip"), UnitLines: lines("units"), FooterLines: lines("footer"),
+		}
 	}
 	return d
 }

@@ -5,7 +5,7 @@
 //	id, err := store.Create(osd.DefaultPartition, 0)
 //	_, err = store.Append(id, []byte("a,b\n1,2\n"))
 //	err = store.SetAttributes(id, osd.Attribute{AttributeID: osd.SchemaAttribute, Value: []byte("auto")})
-//	session, err := store.OpenSession(id, "b") // reads "b\n2\n"
+//	session, err := store.OpenSession(id, layout.Request{Fields: "b"}) // reads "b\n2\n"
 //
 // A [Store] has a root, partitions and user objects, each with attribute pages.
 // Beside the OSD commands it keeps a tree of names, for the mount. All methods

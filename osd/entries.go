@@ -163,7 +163,10 @@ func (s *Store) existing(directory ID, name string) (parent, child *object, err 
 func (s *Store) Lookup(directory ID, name string) (Stat, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_, o, err := s.existing(directory, name)
+	parent, o, err := s.existing(directory, name)
+	if err == nil {
+		err = s.hurryLegacy(parent, name, o)
+	}
 	if err != nil {
 		return Stat{}, err
 	}

@@ -5,6 +5,8 @@ import (
 	"log"
 	"os"
 
+	"github.com/osdfs/osdfs/layout"
+
 	"github.com/osdfs/osdfs/osd"
 )
 
@@ -28,7 +30,7 @@ func Example() {
 	check(err)
 	check(store.SetAttributes(id, osd.Attribute{AttributeID: osd.SchemaAttribute, Value: []byte("auto")}))
 
-	session, err := store.OpenSession(id, "101")
+	session, err := store.OpenSession(id, layout.Request{Fields: "101"})
 	check(err)
 	_, err = io.Copy(os.Stdout, io.NewSectionReader(session, 0, session.Size()))
 	check(err)

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/osdfs/osdfs/layout"
+
 	"golang.org/x/sys/unix"
 )
 
@@ -161,7 +163,7 @@ func (f *fixture) content(id ID) string {
 
 func (f *fixture) session(id ID, fields string) string {
 	f.t.Helper()
-	s, err := f.OpenSession(id, fields)
+	s, err := f.OpenSession(id, layout.Request{Fields: fields})
 	f.ok(err)
 	defer func() { f.ok(s.Close()) }()
 	content := f.readAll(s)

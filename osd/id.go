@@ -47,8 +47,9 @@ type Stat struct {
 	// Used is the bytes of Size that are outside holes.
 	Size, Used                           int64
 	Created, Accessed, Modified, Changed time.Time
-	// Table says that the object has a schema.
-	Table bool
+	// Table says that the object is a file with a schema, and Heir that it is to
+	// take one if that fits.
+	Table, Heir bool
 	// Session says that the object is a named session, and Configured that an
 	// attribute of the session has been set.
 	Session, Configured bool
@@ -60,7 +61,8 @@ func statOf(row *meta.Object) Stat {
 		Mode: row.Mode, UID: row.UID, GID: row.GID, Rdev: row.Rdev, Links: row.Links, Size: row.Size,
 		Created: time.Unix(0, row.Created), Accessed: time.Unix(0, row.Accessed),
 		Modified: time.Unix(0, row.Modified), Changed: time.Unix(0, row.Changed),
-		Table: row.Flags&meta.Table != 0, Session: row.Flags&meta.Session != 0, Configured: row.Flags&meta.Configured != 0,
+		Table: row.Flags&meta.Table != 0, Heir: row.Flags&meta.Heir != 0,
+		Session: row.Flags&meta.Session != 0, Configured: row.Flags&meta.Configured != 0,
 	}
 	if row.ID != 0 {
 		stat.Used = row.Used

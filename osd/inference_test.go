@@ -194,7 +194,7 @@ func TestAResolvedSchemaIsAcceptedOnACopyOfAnyTable(t *testing.T) {
 
 func TestRowsLongerThanTheHeaderAreNoted(t *testing.T) {
 	f := newFixture(t, 0)
-	columns := f.describe(f.table("name, n\nann, \"1, 2\"\n", "auto")).Columns
+	columns := f.describe(f.table("name,n\nann,\\\"1,2\\\"\n", "auto")).Columns
 	f.equal(columns[1].Note, "")
 	f.equal(strings.Contains(columns[2].Note, "longer than the header"), true)
 }

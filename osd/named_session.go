@@ -3,10 +3,13 @@ package osd
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
@@ -18,35 +21,79 @@ import (
 // maxSessionName is the longest name that the kernel passes on.
 const maxSessionName = 1024
 
-var errNoSession = fmt.Errorf("%w: only a named session has fields; open one with touch TABLE.NAME.session", ErrInvalid)
+var errNoSession = fmt.Errorf("%w: only a named session has this attribute; open one with touch TABLE.NAME.session", ErrInvalid)
 
-// checkFields says whether a named session's table has the fields.
-func (s *Store) checkFields(session ID, fields string) error {
+// sessionDefaults are the attributes of a named session that has had none set.
+var sessionDefaults = map[AttributeID]string{FieldsAttribute: allFields, WhereAttribute: "", FormatAttribute: layout.Own.String(), WritableAttribute: "0"}
+
+// settingsOf returns what a named session asks for, after some changes.
+func (s *Store) settingsOf(session *object, changes []Attribute) (t target, err error) {
+	values := maps.Clone(sessionDefaults)
+	for id := range values {
+		value, err := s.storedValue(session, id)
+		if err != nil {
+			return t, err
+		}
+		for _, change := range changes {
+			if change.AttributeID == id {
+				value = change.Value
+			}
+		}
+		if value != nil {
+			values[id] = string(value)
+		}
+	}
+	t = target{request: layout.Request{Fields: values[FieldsAttribute], Where: values[WhereAttribute]}, settings: session.version}
+	if t.writable = values[WritableAttribute] == "1"; !t.writable && values[WritableAttribute] != "0" {
+		return t, fmt.Errorf("%w: writable is 1 or 0", ErrInvalid)
+	}
+	t.request.Format, err = layout.ParseFormat(values[FormatAttribute])
+	return t, err
+}
+
+// checkSettings says whether a named session's table suits some changes of its
+// attributes. What is only taken away can always be.
+func (s *Store) checkSettings(session ID, changes []Attribute) error {
+	if !slices.ContainsFunc(changes, func(a Attribute) bool { return a.Page == SessionPage && a.Value != nil }) {
+		return nil
+	}
 	if stat, err := s.Stat(session); err != nil || !stat.Session {
 		return cmp.Or(err, errNoSession)
 	}
-	t, _, _, err := s.pinTarget(session, "")
+	present, err := s.pinTarget(session, layout.Request{})
 	if err != nil {
 		return err
 	}
-	defer s.unpin(t)
-	_, err = s.SessionVersion(t.id(), fields)
+	defer s.unpin(present.object)
+	s.mu.Lock()
+	o, err := s.get(session)
+	var t target
+	if err == nil {
+		t, err = s.settingsOf(o, changes)
+	}
+	s.mu.Unlock()
+	if t.object = present.object; err == nil {
+		_, err = s.checkRequest(t, MaxSize)
+	}
 	return err
 }
 
 func (s *Store) tableObject(id ID) (*object, error) {
 	o, err := s.get(id)
 	if err == nil && (!o.is(meta.Table) || o.is(meta.Removed)) {
-		return nil, ErrNotTable
+		return nil, o.notTable()
 	}
 	return o, err
 }
 
 // CreateSession opens a lasting session on a table, of all its fields until
-// FieldsAttribute is set on the ID returned. The name may be empty.
+// attributes of SessionPage are set on the ID returned. The name may be empty.
 func (s *Store) CreateSession(table ID, name string, owner Template) (stat Stat, err error) {
 	if len(name) > maxSessionName {
 		return Stat{}, ErrNameTooLong
+	}
+	if err := s.settleIf(table, (*object).isRegular); err != nil {
+		return Stat{}, err
 	}
 	err = s.grow(nil, func() error {
 		t, err := s.tableObject(table)

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
@@ -26,9 +27,14 @@ type object struct {
 	content    *extent.Map
 	attributes map[AttributeID]*attribute
 	table      *tableWork
+	// bequest is a directory's schema, once it has been needed. Unfit is why a
+	// file did not take the one that it was to inherit.
+	bequest *layout.Schema
+	unfit   string
 
-	// version changes with the bytes, the schema and a session's fields.
-	version, lastUse uint64
+	// version changes with the bytes, the schema and a session's settings, and
+	// arranged when a table is placed again.
+	version, arranged, lastUse uint64
 	// changedEpoch is the commit that takes the object's last change.
 	changedEpoch uint64
 	// pins keep the object in memory and from being purged. Handles and

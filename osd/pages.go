@@ -58,6 +58,7 @@ var (
 	ObjectQuotaAttribute = AttributeID{QuotasPage, 0x10002}
 
 	// SchemaAttribute makes an object a table, and reads as its resolved schema.
+	// On a directory, it is for the files that come to lie beneath it.
 	SchemaAttribute = AttributeID{TablePage, 1}
 	// LayoutAttribute is "csm".
 	LayoutAttribute = AttributeID{TablePage, 2}
@@ -72,9 +73,16 @@ var (
 
 	// FieldsAttribute is a named session's field bitmap, or its fields by name.
 	FieldsAttribute = AttributeID{SessionPage, 1}
+	// WhereAttribute is its condition, and FormatAttribute an extension such as "csv".
+	WhereAttribute  = AttributeID{SessionPage, 2}
+	FormatAttribute = AttributeID{SessionPage, 3}
+	// WritableAttribute is "1" for a LiveSession, or "0".
+	WritableAttribute = AttributeID{SessionPage, 4}
 
 	// stateAttribute is a table's layout.State.
 	stateAttribute = AttributeID{TablePage, 0x100}
+	// legacyAttribute is the states that an heir is to try.
+	legacyAttribute = AttributeID{TablePage, 0x101}
 )
 
 // Numbers on the information pages.

@@ -23,11 +23,30 @@ func (s *Store) owePlacement(o *object, bytes int64) {
 }
 
 func (s *Store) placeRegularly() {
-	s.doRegularly(&s.placing, func(*object) int64 { return eagerBytes }, s.placeAgain)
+	s.doRegularly(&s.placing, func(*object) int64 { return eagerBytes }, func(o *object) {
+		s.mu.Lock()
+		isHeir, isOpen, isEmpty := o.is(meta.Heir), o.handles > 0, o.Size == 0
+		if isHeir && o.isRegular() && isEmpty { // any schema would fit, and say nothing of what is to come
+			o.Flags &^= meta.Unplaced
+			delete(s.placing.owed, o)
+			s.touch(o)
+		}
+		isDirectory := o.isDirectory()
+		s.mu.Unlock()
+		switch {
+		case !isHeir:
+			s.placeAgain(o)
+		case isDirectory:
+			s.postpone(&s.placing, o, slog.LevelWarn, "a directory's files wait for its schema", s.passOn(o))
+		case !isOpen && !isEmpty:
+			s.postpone(&s.placing, o, slog.LevelWarn, "a file waits for the schema that it inherits", s.inheritSchema(o))
+		}
+	})
 }
 
-func (s *Store) placeIfBehind(o *object) {
-	if d, _ := s.debtOf(&s.placing, o); d.bytes > transientBytes && time.Now().After(d.retry) && s.isWritable() {
+// placeIfBehind places a table now if it is owed at least so many bytes.
+func (s *Store) placeIfBehind(o *object, bytes int64) {
+	if d, owed := s.debtOf(&s.placing, o); owed && d.bytes >= bytes && time.Now().After(d.retry) && s.isWritable() {
 		s.placeAgain(o)
 	}
 }
@@ -54,6 +73,9 @@ func (s *Store) place(o *object) error {
 	defer s.begin(&s.placing)()
 	m := s.moment(o)
 	defer m.snapshot.Release()
+	if m.state == nil {
+		return nil // an heir
+	}
 	view, placement, err := table.Place(s.closing, m.snapshot, *m.state, &t.progress)
 	if err != nil {
 		return err
@@ -75,4 +97,5 @@ func (s *Store) place(o *object) error {
 func (s *Store) replace(o *object, since *extent.Snapshot, placement table.Placement) {
 	o.content.Replace(since, placement.Spans)
 	s.rearranged(o)
+	o.arranged = s.tick()
 }

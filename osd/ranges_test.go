@@ -5,6 +5,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/osdfs/osdfs/layout"
 )
 
 func (f *fixture) handle(id ID) Handle {
@@ -50,7 +52,7 @@ func TestASharedExtentOutlivesEveryHolderButTheLast(t *testing.T) {
 	table := f.table(content, "8,8")
 	clone := f.clone(table)
 	f.evictAll()
-	session, err := f.OpenSession(table, "all")
+	session, err := f.OpenSession(table, layout.Request{Fields: "all"})
 	f.ok(errors.Join(err, f.Remove(table)))
 	f.evictAll()
 	f.truncate(clone, 0)

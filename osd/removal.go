@@ -61,6 +61,7 @@ func (s *Store) doom(o *object) error {
 	s.doomed[o] = struct{}{}
 	delete(s.placing.owed, o)
 	delete(s.compacting.owed, o)
+	delete(s.heirDirectories, o)
 	s.touch(o)
 	return nil
 }
@@ -117,7 +118,7 @@ func (s *Store) revive(o *object) {
 	o.temporary = false
 	delete(s.doomed, o)
 	// Neither chore is done on a removed object.
-	if s.oweCompaction(o, 0); o.is(meta.Table) {
+	if s.oweCompaction(o, 0); o.is(meta.Table | meta.Heir) {
 		s.owePlacement(o, o.Size)
 	}
 }

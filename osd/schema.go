@@ -47,11 +47,11 @@ func (s *Store) work(o *object) (*tableWork, error) {
 	}
 	t := &tableWork{stored: stored}
 	if o.is(meta.Table) {
-		state, err := layout.ParseState(stored)
+		states, err := layout.ParseStates(stored)
 		if err != nil {
 			return nil, err
 		}
-		t.state = &state
+		t.state = &states[0]
 	}
 	o.table = t
 	return t, nil
@@ -61,10 +61,10 @@ func (s *Store) work(o *object) (*tableWork, error) {
 type moment struct {
 	snapshot *extent.Snapshot
 	// state is nil if the object has no schema.
-	state        *layout.State
-	declarations int
-	stat         Stat
-	version      uint64
+	state             *layout.State
+	declarations      int
+	stat              Stat
+	version, arranged uint64
 	// view is nil unless that of the snapshot is at hand.
 	view *table.View
 }
@@ -74,7 +74,7 @@ func (s *Store) moment(o *object) moment {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	t := o.table
-	m := moment{snapshot: o.content.Snapshot(), state: t.state, declarations: t.declarations, stat: statOf(&o.Object), version: o.version}
+	m := moment{snapshot: o.content.Snapshot(), state: t.state, declarations: t.declarations, stat: statOf(&o.Object), version: o.version, arranged: o.arranged}
 	if t.viewed == m.snapshot.Generation() {
 		m.view = t.view
 	}
@@ -129,45 +129,61 @@ func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layo
 		return err
 	}
 	defer s.unpin(o)
-	t := o.table
-	o.arranging.Lock()
-	defer o.arranging.Unlock()
-	o.writing.Lock()
-	defer o.writing.Unlock()
-	defer t.progress.Store(0)
-
+	defer s.lockSchema(o)()
 	m := s.moment(o)
-	defer m.snapshot.Release()
+	m.snapshot.Release()
 	var present *layout.Schema
 	if m.state != nil {
 		present = m.state.Schema()
 	}
-	schema, err := next(present)
-	if err != nil || schema == nil && present == nil {
+	switch schema, err := next(present); {
+	case err != nil || schema == nil && present == nil && !m.stat.Heir:
 		return err
+	case schema == nil:
+		return s.arrangeAs(ctx, o, nil, false)
+	default:
+		return s.arrangeAs(ctx, o, new(layout.Declare(schema)), schema.Checked())
 	}
+}
+
+// lockSchema holds up an object's writers and its placer, until unlock is called.
+func (s *Store) lockSchema(o *object) (unlock func()) {
+	o.arranging.Lock()
+	o.writing.Lock()
+	return func() {
+		o.table.progress.Store(0)
+		o.writing.Unlock()
+		o.arranging.Unlock()
+	}
+}
+
+// arrangeAs makes an object a table in some state, or with none a plain file. If
+// checked, it must fit. The caller has locked its schema.
+func (s *Store) arrangeAs(ctx context.Context, o *object, initial *layout.State, checked bool) error {
 	defer s.begin(&s.placing)()
-	state, placement, err := arrange(ctx, m.snapshot, schema, &t.progress)
+	snapshot := o.content.Snapshot()
+	defer snapshot.Release()
+	state, placement, err := arrange(ctx, snapshot, initial, checked, &o.table.progress)
 	if errors.Is(err, ErrNoSpace) && s.Flush() == nil {
-		state, placement, err = arrange(ctx, m.snapshot, schema, &t.progress)
+		state, placement, err = arrange(ctx, snapshot, initial, checked, &o.table.progress)
 	}
-	if errors.Is(err, ErrNoSpace) && schema == nil {
+	if errors.Is(err, ErrNoSpace) && initial == nil {
 		err = nil // row groups need no schema to be read, so they can stay
 	}
 	if err != nil {
 		return err
 	}
-	return s.install(placement.Abandon, func() error { return s.declare(o, state, m.snapshot, placement) })
+	return s.install(placement.Abandon, func() error { return s.declare(o, state, snapshot, placement) })
 }
 
-// arrange checks content against a schema, or none, and stores it to suit.
-func arrange(ctx context.Context, snapshot *extent.Snapshot, schema *layout.Schema, progress *atomic.Int64) (*layout.State, table.Placement, error) {
-	if schema == nil {
+// arrange stores content to suit a state, or none.
+func arrange(ctx context.Context, snapshot *extent.Snapshot, initial *layout.State, checked bool, progress *atomic.Int64) (*layout.State, table.Placement, error) {
+	if initial == nil {
 		placement, err := table.Unplace(ctx, snapshot)
 		return nil, placement, err
 	}
-	view, placement, err := table.Place(ctx, snapshot, layout.Declare(schema), progress)
-	if err == nil && schema.Checked() {
+	view, placement, err := table.Place(ctx, snapshot, *initial, progress)
+	if err == nil && checked {
 		err = view.Check(snapshot)
 	}
 	if err != nil {
@@ -183,6 +199,8 @@ func (s *Store) declare(o *object, state *layout.State, since *extent.Snapshot, 
 			return err
 		}
 	}
+	s.disinherit(o)
+	o.unfit = ""
 	s.replace(o, since, placement)
 	s.setState(o, state)
 	o.table.declarations++
@@ -198,7 +216,7 @@ func (s *Store) declare(o *object, state *layout.State, since *extent.Snapshot, 
 
 // currentView returns a pinned table as it is now, with its view.
 func (s *Store) currentView(o *object) (moment, error) {
-	s.placeIfBehind(o)
+	s.placeIfBehind(o, transientBytes)
 	t := o.table
 	t.viewing.Lock()
 	defer t.viewing.Unlock()
@@ -206,7 +224,9 @@ func (s *Store) currentView(o *object) (moment, error) {
 	var err error
 	switch {
 	case m.state == nil:
-		err = ErrNotTable
+		s.mu.Lock()
+		err = o.notTable()
+		s.mu.Unlock()
 	case m.view != nil:
 		return m, nil
 	default:

@@ -1,10 +1,12 @@
 package osd
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"sync"
 
+	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 	"github.com/osdfs/osdfs/osd/internal/table"
@@ -19,15 +21,15 @@ func brokenTable(view *table.View) error {
 	return fmt.Errorf("%w: %s", ErrBrokenTable, view.Broken.Error())
 }
 
-// Session is some fields of a table, as the table was when the session was
+// Session is some fields and rows of a table in some format, as the table was when the session was
 // opened. Reading it reads only those fields from the device.
 type Session interface {
 	Reader
 	// Close is the OSD CLOSE command.
 	io.Closer
 	Size() int64
-	// IsText says whether the table is delimited text, not binary records.
-	IsText() bool
+	// IsRecords says whether it is binary records, which cost little but a copy.
+	IsRecords() bool
 	// Table is the table's standard attributes, as they were.
 	Table() Stat
 	// Version is that which SessionVersion returned at the time.
@@ -37,130 +39,168 @@ type Session interface {
 }
 
 type session struct {
-	store      *Store
-	object     *object
-	projection *table.Projection
-	stream     *readahead.Stream
-	table      Stat
-	version    uint64
+	store   *Store
+	object  *object
+	source  table.Session
+	format  layout.Format
+	isText  bool
+	stream  *readahead.Stream
+	table   Stat
+	version uint64
 
-	// mu keeps a read from starting on a projection that Close is releasing.
+	// mu keeps a read from starting on a source that Close is releasing.
 	mu     sync.RWMutex
 	closed bool
 }
 
 // OpenSession opens a session on a table: the OSD OPEN command, with the
-// session's field bitmap set. Fields is "all", a bitmap such as "1010", or names
-// between commas. The ID of a named session opens that, and fields is ignored.
-func (s *Store) OpenSession(id ID, fields string) (Session, error) {
-	o, fields, settings, err := s.pinTarget(id, fields)
+// session's attributes set. The ID of a named session opens that, and the request
+// is ignored. A file that is to inherit a schema does so first.
+func (s *Store) OpenSession(id ID, request layout.Request) (Session, error) {
+	t, err := s.pinTarget(id, request)
 	if err != nil {
 		return nil, err
 	}
-	opened, err := s.openSession(o, fields, settings)
+	opened, err := s.openSession(t)
 	if err != nil {
-		s.unpin(o)
+		s.unpin(t.object)
 		return nil, err
 	}
 	return opened, nil
 }
 
-// pinTarget pins the table that a table's or a named session's ID leads to. It
-// returns the fields to read, and the version of a named session's settings.
-func (s *Store) pinTarget(id ID, fields string) (o *object, _ string, settings uint64, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if o, err = s.get(id); err != nil {
-		return nil, "", 0, err
-	}
-	if o.is(meta.Session) {
-		stored, err := s.storedValue(o, FieldsAttribute)
-		if err != nil {
-			return nil, "", 0, err
-		}
-		if fields, settings = allFields, o.version; stored != nil {
-			fields = string(stored)
-		}
-		if o, err = s.getSerial(o.Parent); err != nil {
-			return nil, "", 0, err
-		}
-	}
-	if !o.is(meta.Table) {
-		return nil, "", 0, ErrNotTable
-	}
-	o.pins++
-	return o, fields, settings, nil
+// target is the pinned table or heir that a session is of.
+type target struct {
+	*object
+	request  layout.Request
+	writable bool
+	// settings is the version of a named session's attributes.
+	settings uint64
 }
 
-func (s *Store) openSession(o *object, fields string, settings uint64) (*session, error) {
-	if err := s.loadTable(o); err != nil {
-		return nil, err
+// versionAt is the version of a session, given those of its table.
+func (t *target) versionAt(version, arranged uint64) uint64 {
+	if t.request.Format.IsColumnar() {
+		version = max(version, arranged)
 	}
-	m, err := s.currentView(o)
+	return max(version, t.settings)
+}
+
+// pinTarget pins what a table's or a named session's ID leads to.
+func (s *Store) pinTarget(id ID, request layout.Request) (t target, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o, err := s.get(id)
+	if t.request = request; err == nil && o.is(meta.Session) {
+		if t, err = s.settingsOf(o, nil); err == nil {
+			o, err = s.getSerial(o.Parent)
+		}
+	}
+	switch {
+	case err != nil:
+		return target{}, err
+	case !o.is(meta.Table|meta.Heir) || !o.isRegular():
+		return target{}, o.notTable()
+	}
+	t.object = o
+	o.pins++
+	return t, nil
+}
+
+// viewOf returns a target as it is now, with its view.
+func (s *Store) viewOf(t target) (moment, error) {
+	if err := errors.Join(s.settleHeir(t.object), s.loadTable(t.object)); err != nil {
+		return moment{}, err
+	}
+	if t.request.Format.IsColumnar() {
+		// Or the placer would soon change its bytes, under a program that opens it twice.
+		s.placeIfBehind(t.object, 0)
+	}
+	return s.currentView(t.object)
+}
+
+func (s *Store) openSession(t target) (*session, error) {
+	m, err := s.viewOf(t)
 	if err != nil {
 		return nil, err
 	}
-	projection, err := project(m, fields)
+	opened := &session{store: s, object: t.object, table: m.stat, version: t.versionAt(m.version, m.arranged), format: t.request.Format}
+	if opened.isText = m.view.State.Schema().IsText(); m.view.Broken != nil {
+		err = brokenTable(m.view)
+	} else {
+		opened.source, err = m.view.Open(s.closing, m.snapshot, t.request, s.plans)
+	}
 	if err != nil {
 		m.snapshot.Release()
 		return nil, err
 	}
-	return &session{
-		store: s, object: o, projection: projection, stream: s.readahead.NewStream(),
-		table: m.stat, version: max(m.version, settings),
-	}, nil
+	opened.startStream()
+	return opened, nil
 }
 
-func project(m moment, fields string) (*table.Projection, error) {
-	if m.view.Broken != nil {
-		return nil, brokenTable(m.view)
+// startStream leaves a columnar format without one: its readers say what they want.
+func (s *session) startStream() {
+	if !s.format.IsColumnar() {
+		s.stream = s.store.readahead.NewStream()
 	}
-	selection, err := m.view.State.Schema().Select(fields)
-	if err != nil {
-		return nil, err
-	}
-	return m.view.Project(m.snapshot, selection)
 }
 
-// SessionVersion says whether OpenSession would know the fields, and returns a
-// number that changes whenever the session's bytes may have. It is quick: it
-// looks at the table's content only for fields that recent writes may have added.
-func (s *Store) SessionVersion(id ID, fields string) (uint64, error) {
-	o, fields, settings, err := s.pinTarget(id, fields)
+// SessionVersion says whether OpenSession would take a request, and returns a
+// number that changes whenever the session's bytes may have. It is quick: where
+// it would take much work to tell, it leaves that to OpenSession.
+func (s *Store) SessionVersion(id ID, request layout.Request) (uint64, error) {
+	t, err := s.pinTarget(id, request)
 	if err != nil {
 		return 0, err
 	}
-	defer s.unpin(o)
+	defer s.unpin(t.object)
+	return s.checkRequest(t, quickBytes)
+}
+
+// checkRequest looks at a table's content only for what up to so many bytes of
+// recent writes may have added to it.
+func (s *Store) checkRequest(t target, bytes int64) (uint64, error) {
 	s.mu.Lock()
-	t, err := s.work(o)
-	if err == nil && t.state == nil {
-		err = ErrNotTable
+	work, err := s.work(t.object)
+	var state *layout.State
+	if err == nil {
+		state = work.state
 	}
-	if err != nil {
-		s.mu.Unlock()
-		return 0, err
-	}
-	schema, stale, version := t.state.Schema(), o.is(meta.Unplaced), max(o.version, settings)
+	owed, stale, version := s.placing.owed[t.object], t.is(meta.Unplaced|meta.Heir), t.versionAt(t.version, t.arranged)
+	isSlow := stale && owed != nil && (owed.bytes > bytes || t.is(meta.Heir) && t.Size > bytes)
 	s.mu.Unlock()
-	if _, err = schema.Select(fields); err == nil || !stale {
-		return version, err
-	}
-	if err := s.loadContent(o); err != nil {
-		return 0, err
-	}
-	m, err := s.currentView(o)
 	if err != nil {
 		return 0, err
 	}
-	m.snapshot.Release()
-	if m.view.Broken == nil { // else OpenSession has more to say
-		_, err = m.view.State.Schema().Select(fields)
+	if err = ErrNotTable; state != nil {
+		err = t.check(state.Schema())
 	}
-	return max(m.version, settings), err
+	switch {
+	case err == nil || !stale:
+		return version, err
+	case isSlow:
+		return version, nil
+	}
+	m, err := s.viewOf(t)
+	if err != nil {
+		return 0, err
+	}
+	if m.snapshot.Release(); m.view.Broken == nil { // else OpenSession has more to say
+		err = t.check(m.view.State.Schema())
+	}
+	return t.versionAt(m.version, m.arranged), err
 }
 
-func (s *session) Size() int64     { return s.projection.Size() }
-func (s *session) IsText() bool    { return s.projection.IsText() }
+func (t *target) check(schema *layout.Schema) error {
+	if t.writable {
+		_, err := schema.Records(t.request)
+		return err
+	}
+	return schema.Check(t.request)
+}
+
+func (s *session) Size() int64     { return s.source.Size() }
+func (s *session) IsRecords() bool { return !s.isText && s.format == layout.Own }
 func (s *session) Table() Stat     { return s.table }
 func (s *session) Version() uint64 { return s.version }
 
@@ -175,7 +215,7 @@ func (s *session) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
 	if offset < 0 {
 		return nil, nil, errNegative
 	}
-	return s.stream.Lend(s.projection, s.version, spare, offset)
+	return s.stream.Lend(s.source, s.version, spare, offset)
 }
 
 func (s *session) Clone() (Session, error) {
@@ -184,14 +224,13 @@ func (s *session) Clone() (Session, error) {
 	if s.closed {
 		return nil, ErrClosed
 	}
-	s.projection.Retain()
+	s.source.Retain()
 	s.store.mu.Lock()
 	defer s.store.mu.Unlock()
 	s.object.pins++
-	return &session{
-		store: s.store, object: s.object, projection: s.projection, stream: s.store.readahead.NewStream(),
-		table: s.table, version: s.version,
-	}, nil
+	clone := &session{store: s.store, object: s.object, source: s.source, format: s.format, isText: s.isText, table: s.table, version: s.version}
+	clone.startStream()
+	return clone, nil
 }
 
 func (s *session) Close() error {
@@ -202,7 +241,7 @@ func (s *session) Close() error {
 	}
 	s.closed = true
 	s.stream.Drop()
-	s.projection.Release()
+	s.source.Release()
 	s.store.unpin(s.object)
 	return nil
 }

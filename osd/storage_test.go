@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/osdfs/osdfs/layout"
+
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
 )
@@ -19,7 +21,7 @@ func TestSpaceIsKeptForReadersAndThenFreed(t *testing.T) {
 	f := newFixture(t, 64<<20)
 	old := noise(1, 8<<20)
 	id := f.table(old, "8,8")
-	session, err := f.OpenSession(id, "all")
+	session, err := f.OpenSession(id, layout.Request{Fields: "all"})
 	f.ok(err)
 	for round := range byte(12) { // far more than the device holds
 		f.overwrite(id, noise(2+round, 8<<20), 0)
@@ -88,7 +90,7 @@ func TestAFlippedBitFailsOnlyItsRangeAndColumn(t *testing.T) {
 		}
 	}
 	f.equal(f.session(table, "10"), first)
-	session, err := f.OpenSession(table, "01")
+	session, err := f.OpenSession(table, layout.Request{Fields: "01"})
 	f.ok(err)
 	_, err = session.ReadAt(make([]byte, 1<<20), 0)
 	f.fails(err, ErrDamaged)

@@ -16,6 +16,7 @@ import (
 	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
+	"github.com/osdfs/osdfs/osd/internal/table"
 )
 
 // DefaultCacheBytes is the cache's size unless Options say otherwise.
@@ -27,7 +28,7 @@ const readaheadBytes = 64 << 20
 // Options say how to open a store.
 type Options struct {
 	ReadOnly bool
-	// CacheBytes bounds the cache of checksums, descriptors and decoded blocks.
+	// CacheBytes bounds the cache of checksums, descriptors, decoded blocks and sessions' plans.
 	CacheBytes int64
 	// MountPoint is named to other processes that find the store in use.
 	MountPoint string
@@ -44,6 +45,7 @@ type Store struct {
 	db         *meta.DB
 	pool       *extent.Pool
 	readahead  *readahead.Budget
+	plans      table.Plans
 	log        *slog.Logger
 	readOnly   bool
 	mountPoint string
@@ -82,8 +84,10 @@ type Store struct {
 	// doomed objects are removed, and wait to be purged.
 	doomed              map[*object]struct{}
 	placing, compacting chore
-	choreEnded          sync.Cond
-	commits             int64
+	// heirDirectories have yet to pass a schema on.
+	heirDirectories map[*object]struct{}
+	choreEnded      sync.Cond
+	commits         int64
 }
 
 // Open opens the store in a directory. It finishes, in the background, whatever
@@ -101,7 +105,8 @@ func Open(directory string, options Options) (*Store, error) {
 		readahead: readahead.NewBudget(readaheadBytes),
 		byID:      map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
 		entries: btree.NewBTreeGOptions(entryChange.less, btree.Options{NoLocks: true}),
-		doomed:  map[*object]struct{}{}, placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
+		doomed:  map[*object]struct{}{}, heirDirectories: map[*object]struct{}{},
+		placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
 	}
 	s.choreEnded.L = &s.mu
 	if s.lock, err = lockStore(directory, options.MountPoint); err != nil {
@@ -137,7 +142,8 @@ func (s *Store) load(directory string, options Options) (err error) {
 	if options.WrapDevice != nil {
 		s.dev = options.WrapDevice(s.dev)
 	}
-	s.counters, s.pool = stored.Counters, extent.NewPool(s.dev, s.db, stored.Counters, cmp.Or(options.CacheBytes, DefaultCacheBytes))
+	cacheBytes := cmp.Or(options.CacheBytes, DefaultCacheBytes)
+	s.counters, s.pool, s.plans = stored.Counters, extent.NewPool(s.dev, s.db, stored.Counters, cacheBytes-cacheBytes/8), table.NewPlans(cacheBytes/8)
 	if err = s.pool.Recover(); err == nil {
 		err = s.resume()
 	}
@@ -171,6 +177,9 @@ func (s *Store) resume() error {
 		default: // how much there is to do is not known
 			if o.is(meta.Unplaced) {
 				s.placing.owe(o, o.Size)
+			}
+			if o.is(meta.Heir) && o.isDirectory() {
+				s.heirDirectories[o] = struct{}{}
 			}
 			if o.is(meta.Fragmented) {
 				s.compacting.owe(o, MaxSize)

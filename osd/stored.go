@@ -77,7 +77,7 @@ func (s *Store) store(o *object, id AttributeID, name string, value []byte) {
 	}
 	o.attributes[id] = &attribute{name: name, value: bytes.Clone(value), epoch: s.epoch}
 	s.pending.bytes += rowBytes + len(value)
-	o.limit = nil
+	o.limit, o.bequest = nil, nil
 	s.touch(o)
 }
 
@@ -236,6 +236,8 @@ type StoredAttribute struct {
 // should get: those on application pages, LayoutAttribute and the quotas if they
 // were set, and SchemaAttribute unless no form of it fits in MaxValue.
 func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
+	// If that fails, the file has no schema as yet.
+	_ = s.settleIf(id, func(o *object) bool { return o.Size > 0 && o.Size <= quickBytes })
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	o, err := s.withAttributes(id)
@@ -244,7 +246,7 @@ func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	}
 	var list []StoredAttribute
 	for id, a := range o.attributes {
-		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id.Page == QuotasPage) {
+		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id == SchemaAttribute || id.Page == QuotasPage) {
 			list = append(list, StoredAttribute{id, a.name})
 		}
 	}

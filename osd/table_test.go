@@ -27,7 +27,7 @@ func TestASessionReadsOnlyItsColumnsAndItsSizeNone(t *testing.T) {
 	binaryTable, textTable := f.table(noise(1, 24<<20), "8,8,8"), f.table("i,square,word\n"+rows+"1,1,last", "auto")
 	f.reopen()
 	for _, id := range []ID{binaryTable, textTable} {
-		session, err := f.OpenSession(id, "01")
+		session, err := f.OpenSession(id, layout.Request{Fields: "01"})
 		f.ok(err)
 		f.ok(session.Close())
 	}
@@ -59,7 +59,7 @@ func TestPlacementChangesNothingThatStatShows(t *testing.T) {
 	f.equal(after, before)
 	f.equal(f.content(id), rows)
 	f.equal(f.usedBytes() >= int64(len(rows)), true)
-	_, err := f.OpenSession(id, "all")
+	_, err := f.OpenSession(id, layout.Request{Fields: "all"})
 	f.fails(err, ErrNotTable)
 }
 
@@ -107,7 +107,7 @@ func TestAWriteThatShiftsRecordsOutdatesLaterGroups(t *testing.T) {
 
 	text := f.table("a,b\n"+strings.Repeat("1,2\n", rows), "auto")
 	f.overwrite(text, `"`, 4)
-	_, err := f.OpenSession(text, "b")
+	_, err := f.OpenSession(text, layout.Request{Fields: "b"})
 	f.fails(err, ErrBrokenTable)
 	f.overwrite(text, `"`, 4*200_000)
 	f.equal(f.session(text, "b"), "b\n"+strings.Repeat("2\n", rows-199_999))
@@ -119,7 +119,7 @@ func TestHolesStayHolesInATable(t *testing.T) {
 	f.overwrite(id, "ccccdddd", 16<<40)
 	f.placeNow(id)
 	f.equal(f.stat(id).Used, int64(16))
-	session, err := f.OpenSession(id, "01")
+	session, err := f.OpenSession(id, layout.Request{Fields: "01"})
 	f.ok(err)
 	f.equal(session.Size(), int64(8<<40+4))
 	got := make([]byte, 8)
@@ -164,7 +164,7 @@ func TestNamedSessions(t *testing.T) {
 	stat, err := f.CreateSession(table, "q", Template{Mode: 0o600})
 	f.ok(err)
 	f.equal(f.session(stat.ID, ""), "a,b\n1,2\n")
-	f.fails(f.SetAttributes(stat.ID, Attribute{FieldsAttribute, []byte("001")}), layout.ErrSelection)
+	f.fails(f.SetAttributes(stat.ID, Attribute{FieldsAttribute, []byte("001")}), layout.ErrRequest)
 	f.ok(f.SetAttributes(stat.ID, Attribute{FieldsAttribute, []byte("01")}))
 	f.reopen()
 	f.add(table, "3,4\n")

@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -86,11 +87,21 @@ func (s *Store) make(parent *object, name string, requested uint64, template Tem
 	if err := s.checkFree(parent, name); err != nil {
 		return nil, err
 	}
-	o, err := s.makeIn(parent, requested, template)
-	if err == nil {
-		s.attach(parent, name, o)
+	var legacy []byte
+	var err error
+	if template.Mode&unix.S_IFMT == unix.S_IFREG {
+		if legacy, err = s.legacyIn(parent, name); err != nil {
+			return nil, err
+		}
 	}
-	return o, err
+	o, err := s.makeIn(parent, requested, template)
+	if err != nil {
+		return nil, err
+	}
+	if s.attach(parent, name, o); legacy != nil {
+		s.makeHeir(o, legacy)
+	}
+	return o, nil
 }
 
 // makeIn makes an object for a directory, without a name as yet.
@@ -169,10 +180,15 @@ func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
 		if err := s.checkPartition(parent, o); err != nil {
 			return err
 		}
+		bestow, err := s.prepareLegacy(o, parent, parent, name, nil)
+		if err != nil {
+			return err
+		}
 		if o.temporary {
 			s.revive(o)
 		}
 		s.attach(parent, name, o)
+		bestow()
 		stat = statOf(&o.Object)
 		return nil
 	})
@@ -248,25 +264,38 @@ func (s *Store) Rename(fromDirectory ID, fromName string, toDirectory ID, toName
 		case target == o:
 			return nil
 		case mode == Exchange:
-			if err := s.checkMove(target, from); err != nil {
-				return err
+			return s.exchange(from, fromName, o, to, toName, target)
+		}
+		bestow, err := s.prepareLegacy(o, from, to, toName, target)
+		if err == nil && target != nil {
+			if err = checkKind(target, o.isDirectory()); err == nil {
+				err = s.unlink(to, toName, target)
 			}
-			s.detach(to, toName, target)
-		case target != nil:
-			if err := checkKind(target, o.isDirectory()); err != nil {
-				return err
-			}
-			if err := s.unlink(to, toName, target); err != nil {
-				return err
-			}
+		}
+		if err != nil {
+			return err
 		}
 		s.detach(from, fromName, o)
 		s.attach(to, toName, o)
-		if mode == Exchange {
-			s.attach(from, fromName, target)
-		}
+		bestow()
 		return nil
 	})
+}
+
+// exchange swaps two names. Some programs save so, and then remove the old file.
+func (s *Store) exchange(from *object, fromName string, o, to *object, toName string, target *object) error {
+	bestow, err := s.prepareLegacy(o, from, to, toName, target)
+	bestowOther, otherErr := s.prepareLegacy(target, to, from, fromName, o)
+	if err := cmp.Or(s.checkMove(target, from), err, otherErr); err != nil {
+		return err
+	}
+	s.detach(to, toName, target)
+	s.detach(from, fromName, o)
+	s.attach(to, toName, o)
+	s.attach(from, fromName, target)
+	bestow()
+	bestowOther()
+	return nil
 }
 
 // checkMove says whether an object can move into a directory.

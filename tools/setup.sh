@@ -14,7 +14,7 @@ missing=()
 # command:package
 needs=(gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils findmnt:util-linux)
 if [ "${1:-}" = test ]; then
-  needs+=(tar:tar losetup:mount mkfs.ext4:e2fsprogs setfacl:acl setcap:libcap2-bin git:git sqlite3:sqlite3 rsync:rsync fio:fio script:bsdutils)
+  needs+=(tar:tar losetup:mount mkfs.ext4:e2fsprogs setfacl:acl setcap:libcap2-bin git:git sqlite3:sqlite3 rsync:rsync fio:fio script:bsdutils jq:jq awk:mawk zstd:zstd)
 fi
 for need in "${needs[@]}"; do
   command -v "${need%%:*}" > /dev/null || missing+=("${need#*:}")

@@ -23,7 +23,7 @@ func tableCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "table FILE",
 		Short: "Set a file's schema, so that it is stored by column",
-		Long:  "Set a file's schema, so that it is stored by column, and show the columns. The file's bytes stay as they are.",
+		Long:  "Set a file's schema, so that it is stored by column, and show the columns. The file's bytes stay as they are.\nOn a directory, the schema is for the files that come to lie beneath it.",
 		Example: `  osdfs table mnt/sales.csv
   osdfs table mnt/items.tbl --schema 'csv(delimiter=pipe,header=no) id:int64,day:date'
   osdfs table mnt/records --schema 8,8,4,var
@@ -55,6 +55,10 @@ func makeTable(out io.Writer, path, schema, layout string) error {
 		}
 	}
 	if err := withProgress(path, func() error { return setSchema(path, text) }); err != nil {
+		return err
+	}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		_, err := fmt.Fprintf(out, "Files that are made in %s or moved beneath it from now on take this schema if they fit.\n", printable(path))
 		return err
 	}
 	description, err := describe(path)
@@ -101,21 +105,48 @@ func printTable(w io.Writer, d *osd.Description) {
 		stored += c.StoredBytes
 	}
 	fmt.Fprintf(w, "schema\t%s\n", printable(d.Schema))
+	if t := d.Text; t != nil {
+		fmt.Fprintf(w, "encoding\t%s\ndelimiter\t%s\ndecimal\t%s\n", t.Encoding, printable(t.Delimiter), t.Decimal)
+		fmt.Fprintf(w, "header\t%s\nskipped\t%s\n", map[bool]string{true: "yes", false: "no"}[t.Header], skipped(t))
+	}
 	fmt.Fprintf(w, "rows\t%d\n", d.Rows)
 	fmt.Fprintf(w, "placed\t%s, stored as %s (%s, row groups: %d)\n", size(d.PlacedBytes), size(stored), d.Layout, d.RowGroups)
 	if d.Problem != "" {
 		fmt.Fprintf(w, "problem\t%s\n", printable(d.Problem))
 	}
+	for _, note := range d.Notes {
+		fmt.Fprintf(w, "note\t%s\n", printable(note))
+	}
 	if len(d.Columns) > 0 {
-		fmt.Fprint(w, "\n#\tCOLUMN\tTYPE\tSTORED\n")
+		fmt.Fprint(w, "\n#\tCOLUMN\tTYPE\tNULLS\tMIN\tMAX\tSTORED\n")
 	}
 	for i, c := range d.Columns {
 		note := ""
 		if c.Note != "" {
-			note = "  (" + c.Note + ")"
+			note = "  (" + printable(c.Note) + ")"
 		}
-		fmt.Fprintf(w, "%d\t%s\t%s\t%s%s\n", i+1, printable(c.Name), c.Type, size(c.StoredBytes), note)
+		fmt.Fprintf(w, "%d\t%s\t%s\t%d\t%s\t%s\t%s%s\n", i+1, printable(c.Name), c.Type, c.Nulls, bound(c.Min), bound(c.Max), size(c.StoredBytes), note)
 	}
+}
+
+func skipped(t *osd.TextDescription) string {
+	text := fmt.Sprintf("%d above the table", t.TitleLines)
+	if t.UnitLines > 0 {
+		text += fmt.Sprintf(", %d beneath the header", t.UnitLines)
+	}
+	if t.FooterLines > 0 {
+		text += fmt.Sprintf(", %d below the table", t.FooterLines)
+	}
+	return text
+}
+
+// bound shows a least or greatest value in the room of a timestamp.
+func bound(value string) string {
+	const room = 27
+	if runes := []rune(value); len(runes) > room {
+		value = string(runes[:room-3]) + "..."
+	}
+	return cmp.Or(printable(value), "-")
 }
 
 func size(bytes int64) string { return humanize.IBytes(uint64(bytes)) }

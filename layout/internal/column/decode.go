@@ -109,7 +109,7 @@ func (d *Decoder) plain(r *Reader, cells []text.Cell) {
 }
 
 func (d *Decoder) typed(r *Reader, cells []text.Cell) {
-	notation, formList := notation(r.Byte()), r.packed(len(cells))
+	notation, formList := Notation(r.Byte()), r.packed(len(cells))
 	if formList.constant() && formList.base != exceptionForm {
 		d.uniform(r, cells, notation, formList.base)
 		return
@@ -137,7 +137,7 @@ func (d *Decoder) typed(r *Reader, cells []text.Cell) {
 
 // uniform decodes values of one form. Where the range is much smaller than the
 // block, it spells each possible value once.
-func (d *Decoder) uniform(r *Reader, cells []text.Cell, notation notation, form int64) {
+func (d *Decoder) uniform(r *Reader, cells []text.Cell, notation Notation, form int64) {
 	list := r.packed(len(cells))
 	if list.delta || list.width > 11 || 2<<list.width > len(cells) {
 		values := d.values[:len(cells)]
@@ -155,7 +155,7 @@ func (d *Decoder) uniform(r *Reader, cells []text.Cell, notation notation, form 
 }
 
 // spell writes values out; forms has one for each, or one for all.
-func (d *Decoder) spell(r *Reader, cells []text.Cell, notation notation, values, forms []int64) {
+func (d *Decoder) spell(r *Reader, cells []text.Cell, notation Notation, values, forms []int64) {
 	for _, form := range forms {
 		r.failed = r.failed || form < 1 || form > maxDigits
 	}
@@ -165,9 +165,9 @@ func (d *Decoder) spell(r *Reader, cells []text.Cell, notation notation, values,
 	start, size := len(d.spelled), len(values)*notation.longest(values, forms)+Slack
 	d.spelled = slices.Grow(d.spelled, size)[:start+size]
 	switch notation {
-	case pointNumber, commaNumber:
+	case PointNumber, CommaNumber:
 		spellNumbers(d.spelled, cells, values, forms, notation.mark())
-	case isoDate:
+	case ISODate:
 		d.spelled = d.dates.spell(d.spelled, start, cells, values)
 	default:
 		d.spelled = spellTimes(d.spelled, start, cells, values, notation.mark())

@@ -56,8 +56,10 @@ var hashSeed = maphash.MakeSeed()
 
 // Encoder holds the working memory for encoding. The zero value is ready.
 type Encoder struct {
-	forms, values, codes [MaxCells]int64
-	exceptions, entries  []text.Cell
+	// chosen is the last block's encoding, and parsed its cells' values if it was typed.
+	chosen                       byte
+	forms, values, parsed, codes [MaxCells]int64
+	exceptions, entries          []text.Cell
 	// slots is an open-addressed set of one more than an entry's index.
 	slots          [2 * MaxCells]uint16
 	joined, packed []byte
@@ -65,7 +67,7 @@ type Encoder struct {
 
 // Append appends the encoding of cells, which lie in data.
 func (e *Encoder) Append(dst, data []byte, cells []text.Cell) []byte {
-	if allEmpty(cells) {
+	if e.chosen = plainBlock; allEmpty(cells) {
 		return dst
 	}
 	notation, ok := chooseNotation(data, cells)
@@ -76,6 +78,7 @@ func (e *Encoder) Append(dst, data []byte, cells []text.Cell) []byte {
 	if !ok {
 		return e.appendUntyped(dst, data, cells)
 	}
+	e.chosen = typedBlock
 	// A few values far apart take more bits than their codes would.
 	if len(typed)-len(dst) > len(cells) && e.gather(data, cells, len(cells)/16) {
 		if both := e.appendDictionary(typed, data, len(cells)); len(both)-len(typed) < len(typed)-len(dst) {
@@ -94,12 +97,12 @@ func allEmpty(cells []text.Cell) bool {
 	return true
 }
 
-func (e *Encoder) appendTyped(dst, data []byte, cells []text.Cell, notation notation) ([]byte, bool) {
+func (e *Encoder) appendTyped(dst, data []byte, cells []text.Cell, notation Notation) ([]byte, bool) {
 	forms, values, misspelled := e.forms[:len(cells)], e.values[:0], 0
 	e.exceptions = e.exceptions[:0]
 	for i, c := range cells {
 		value, form := notation.parse(c.In(data))
-		forms[i] = form
+		forms[i], e.parsed[i] = form, value
 		if form != exceptionForm {
 			values = append(values, value)
 			continue
@@ -120,6 +123,7 @@ func (e *Encoder) appendTyped(dst, data []byte, cells []text.Cell, notation nota
 
 func (e *Encoder) appendUntyped(dst, data []byte, cells []text.Cell) []byte {
 	if e.gather(data, cells, len(cells)/2) {
+		e.chosen = dictionaryBlock
 		return e.appendDictionary(dst, data, len(cells))
 	}
 	return e.appendPlain(append(dst, plainBlock), data, cells)

@@ -89,10 +89,10 @@ func (r *Reader) packed(count int) packed {
 	head := r.Byte()
 	p := packed{width: uint(head &^ deltaFlag), delta: head&deltaFlag != 0}
 	if p.delta {
-		p.first = r.varint()
+		p.first = r.Varint()
 		count--
 	}
-	p.base = r.varint()
+	p.base = r.Varint()
 	p.data = r.Bytes((count*int(p.width) + 7) / 8)
 	if r.failed || p.width > maxShiftedWidth && p.width != 64 {
 		r.failed = true

@@ -5,15 +5,16 @@ import (
 	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
-// A notation is one exact way to spell integers. The values are stored.
-type notation byte
+// A Notation is one exact way to spell integers. The values are stored.
+type Notation byte
 
+// The notations.
 const (
-	pointNumber notation = iota // -12.50, as -1250
-	commaNumber                 // -12,50
-	isoDate                     // 2006-01-02, as days since 1970
-	spacedTime                  // 2006-01-02 15:04:05, as seconds since 1970
-	isoTime                     // 2006-01-02T15:04:05
+	PointNumber Notation = iota // -12.50, as -1250
+	CommaNumber                 // -12,50
+	ISODate                     // 2006-01-02, as days since 1970
+	SpacedTime                  // 2006-01-02 15:04:05, as seconds since 1970
+	ISOTime                     // 2006-01-02T15:04:05
 	notations
 )
 
@@ -21,16 +22,13 @@ const (
 	exceptionForm = 0
 	maxDigits     = 18
 	daySeconds    = 86400
-	// marchEpoch is the days from 1 March of the year 0 to 1970. Years that
-	// start in March end with their leap day, which keeps the sums simple.
-	marchEpoch = 719468
-	eraDays    = 146097
+	eraDays       = 146097
 )
 
 // chooseNotation picks the notation that spells most of a few cells.
-func chooseNotation(data []byte, cells []text.Cell) (notation, bool) {
+func chooseNotation(data []byte, cells []text.Cell) (Notation, bool) {
 	var votes [notations]int
-	best, tried := pointNumber, 0
+	best, tried := PointNumber, 0
 	for i := 0; i < len(cells) && tried < 16; i++ {
 		if cells[i].Length == 0 {
 			continue
@@ -48,16 +46,16 @@ func chooseNotation(data []byte, cells []text.Cell) (notation, bool) {
 }
 
 // mark is the character between a number's parts, or a date and its time.
-func (n notation) mark() byte { return ".,  T"[n] }
+func (n Notation) mark() byte { return ".,  T"[n] }
 
 // parse returns the value and form that spell s exactly, or exceptionForm.
-func (n notation) parse(s []byte) (v, form int64) {
+func (n Notation) parse(s []byte) (v, form int64) {
 	switch {
-	case n <= commaNumber:
+	case n <= CommaNumber:
 		return parseNumber(s, n.mark())
-	case n == isoDate && len(s) == 10:
+	case n == ISODate && len(s) == 10:
 		return parseDate(s)
-	case n != isoDate && len(s) == 19 && s[10] == n.mark() && s[13] == ':' && s[16] == ':':
+	case n != ISODate && len(s) == 19 && s[10] == n.mark() && s[13] == ':' && s[16] == ':':
 		days, form := parseDate(s)
 		hour, minute, second := pair(s[11:]), pair(s[14:]), pair(s[17:])
 		if hour < 24 && minute < 60 && second < 60 {
@@ -108,8 +106,5 @@ func parseDate(s []byte) (days, form int64) {
 	if s[4] != '-' || s[7] != '-' || year > 9999 || !value.ValidDate(year, month, day) {
 		return 0, exceptionForm
 	}
-	if month -= 3; month < 0 {
-		year, month = year-1, month+12
-	}
-	return int64(year*365 + year/4 - year/100 + year/400 + (153*month+2)/5 + day - 1 - marchEpoch), 1
+	return value.Days(year, month, day), 1
 }

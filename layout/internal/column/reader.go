@@ -63,7 +63,8 @@ func AppendSection(dst, data []byte) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(data))), data...)
 }
 
-func (r *Reader) varint() int64 {
+// Varint reads a signed varint.
+func (r *Reader) Varint() int64 {
 	v := r.Uvarint()
 	return int64(v>>1) ^ -int64(v&1)
 }

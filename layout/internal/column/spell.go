@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/osdfs/osdfs/layout/internal/text"
+	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
 const (
@@ -14,8 +15,8 @@ const (
 
 // longest bounds the length of the values' spellings. A wide table decodes
 // thousands of blocks at once, so a loose bound would waste much memory.
-func (n notation) longest(values, forms []int64) int {
-	if n > commaNumber {
+func (n Notation) longest(values, forms []int64) int {
+	if n > CommaNumber {
 		return timeBytes
 	}
 	var magnitudes, digits int64
@@ -87,7 +88,7 @@ type dateCache [4096][16]byte
 // spell writes dates from out[at] on, and returns out up to their end.
 func (c *dateCache) spell(out []byte, at int, cells []text.Cell, values []int64) []byte {
 	for i, v := range values {
-		days := uint32(v + marchEpoch) // never zero, as in an unused entry
+		days := uint32(v + value.MarchEpoch) // never zero, as in an unused entry
 		entry := &c[days%uint32(len(c))]
 		if binary.LittleEndian.Uint32(entry[12:]) != days {
 			spellDate(entry[:], days)
@@ -102,7 +103,7 @@ func (c *dateCache) spell(out []byte, at int, cells []text.Cell, values []int64)
 
 func spellTimes(out []byte, at int, cells []text.Cell, values []int64, mark byte) []byte {
 	for i, v := range values {
-		s, seconds := out[at:at+timeBytes], uint64(v+marchEpoch*daySeconds)
+		s, seconds := out[at:at+timeBytes], uint64(v+value.MarchEpoch*daySeconds)
 		spellDate(s, uint32(seconds/daySeconds))
 		clock := uint32(seconds % daySeconds)
 		s[10], s[13], s[16] = mark, ':', ':'

@@ -3,14 +3,11 @@ package text
 import (
 	"bytes"
 	"strings"
-
-	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
 const (
 	// sniffedRecords is how many records decide the delimiter and the titles.
 	sniffedRecords = 1000
-	maxTitleLines  = 50
 )
 
 // likelyDelimiters are in the order that wins a tie. The comma is last because
@@ -128,44 +125,25 @@ func (d Dialect) FindDelimiter(sample []byte) byte {
 	return best
 }
 
-// CountTitles returns how many lines stand above the table: lines that hold one
-// cell of words and nothing else, if a line of names follows them.
-func (d Dialect) CountTitles(sample []byte) int {
-	width := d.measure(sample).width
+// IsPadded says whether a space follows the delimiter throughout sample's start,
+// but before a quote or nothing.
+func (d Dialect) IsPadded(sample []byte) bool {
 	var r Record
-	titlesEnd := 0
-	for at, lines := 0, 0; at < len(sample) && lines <= maxTitleLines && width > 1; at, lines = r.End, lines+1 {
+	spaced, cells := 0, 0
+	d.Trim = true
+	for at, records := 0, 0; at < len(sample) && records < sniffedRecords; at, records = r.End, records+1 {
 		d.Split(sample, at, &r)
-		filled, typed := d.census(sample, r.Cells)
-		switch {
-		case r.Flaw != Sound || typed > 0:
-			return 0
-		case filled == 0:
-			if titlesEnd > 0 {
-				titlesEnd = r.End
-			}
-		case filled == 1 && r.Cells[0].Length > 0 && (len(r.Cells) != width || width > 2):
-			titlesEnd = r.End
-		case len(r.Cells) >= width && r.End < len(sample):
-			return d.Breaks(sample[:titlesEnd])
-		default:
-			return 0
-		}
-	}
-	return 0
-}
-
-// census counts the cells that are not empty, and those that read as values.
-func (d Dialect) census(data []byte, cells []Cell) (filled, typed int) {
-	for _, c := range cells {
-		if spelled, _ := d.Unquote(c.In(data)); len(spelled) > 0 {
-			var p value.Profile
-			p.Add(spelled)
-			filled++
-			if p.Typed() {
-				typed++
+		for _, c := range r.Cells[min(1, len(r.Cells)):] {
+			switch cell := c.In(sample); {
+			case len(cell) == 0:
+			case cell[0] == ' ':
+				spaced, cells = spaced+1, cells+1
+			case cell[0] == d.Quote:
+				cells++
+			default:
+				return false
 			}
 		}
 	}
-	return filled, typed
+	return d.Delimiter != ' ' && 2*spaced > cells
 }

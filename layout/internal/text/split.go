@@ -22,6 +22,8 @@ type Dialect struct {
 	// BareCR makes a carriage return end a line by itself. Otherwise it is
 	// data, unless a line feed follows.
 	BareCR bool
+	// Trim makes a cell's outer spaces no part of its value, and lets a quote follow them.
+	Trim bool
 }
 
 // Cell is a range of a buffer.
@@ -78,6 +80,9 @@ func (d Dialect) Split(data []byte, at int, r *Record) {
 	r.Flaw, r.Ending = Sound, Unterminated
 	for {
 		start := at
+		for d.Trim && at < len(data) && data[at] == ' ' {
+			at++
+		}
 		if at < len(data) && data[at] == d.Quote && d.Quote != 0 {
 			at, r.Flaw = d.skipQuoted(data, at)
 		}
@@ -203,6 +208,9 @@ func (d Dialect) SkipLines(data []byte, n int) int {
 // Unquote returns a cell's value, and whether it was quoted. The result may
 // share the cell's memory.
 func (d Dialect) Unquote(cell []byte) (value []byte, quoted bool) {
+	if d.Trim {
+		cell = bytes.Trim(cell, " ")
+	}
 	last := len(cell) - 1
 	if last < 1 || d.Quote == 0 || cell[0] != d.Quote || cell[last] != d.Quote {
 		return cell, false

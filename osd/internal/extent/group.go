@@ -3,6 +3,7 @@ package extent
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"sort"
 
 	"golang.org/x/sync/errgroup"
@@ -47,7 +48,18 @@ func (p *Pool) Rows(e *Extent) (Rows, error) {
 // Transient returns a row group that is stored nowhere. Its payload lives in
 // the cache, and whoever reads it says how to make it again.
 func (p *Pool) Transient(group *layout.Group) Rows {
-	return Rows{Group: group, pool: p, id: p.lastTransient.Add(-1)}
+	return Rows{Group: group, pool: p, id: p.TransientID()}
+}
+
+// TransientID returns a number that no extent has, nor anything else.
+func (p *Pool) TransientID() int64 { return p.lastTransient.Add(-1) }
+
+// Cached returns a piece of what has a TransientID, having it made unless it is at hand.
+func (p *Pool) Cached(id int64, piece int, make func() ([]byte, error)) ([]byte, error) {
+	return p.bytes.Get(bytesKey{extent: id, block: piece}, func() ([]byte, int, error) {
+		made, err := make()
+		return made, cap(made), err
+	})
 }
 
 // Read fills dst with the chosen fields' bytes, from an offset in them on.
@@ -95,18 +107,23 @@ func selectionKey(fields layout.Selection) string {
 
 func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake func() ([]byte, error)) error {
 	plan := r.Plan(fields, from, to)
+	if r.extent != nil && r.Verbatim(fields) {
+		return r.pool.readStored(r.extent, dst, int64(plan[0].Offset))
+	}
+	return r.Fetch(plan, remake, func(parts [][]byte) error { return r.Render(dst, fields, from, to, parts) })
+}
+
+// Fetch reads ranges of the payload, and lends them to use. It may change the plan.
+func (r Rows) Fetch(plan []layout.Range, remake func() ([]byte, error), use func(parts [][]byte) error) error {
+	if !slices.ContainsFunc(plan, func(part layout.Range) bool { return part.Length > 0 }) {
+		return use(make([][]byte, len(plan)))
+	}
 	if r.extent == nil {
-		payload, err := r.pool.bytes.Get(bytesKey{extent: r.id, part: meta.InlineData}, func() ([]byte, int, error) {
-			payload, err := remake()
-			return payload, cap(payload), err
-		})
+		payload, err := r.pool.Cached(r.id, 0, remake)
 		if err != nil {
 			return err
 		}
-		return r.Render(dst, fields, from, to, layout.Slice(payload, plan))
-	}
-	if r.Verbatim(fields) {
-		return r.pool.readStored(r.extent, dst, int64(plan[0].Offset))
+		return use(layout.Slice(payload, plan))
 	}
 	r.pool.renderSlots <- struct{}{}
 	defer func() { <-r.pool.renderSlots }()
@@ -115,7 +132,7 @@ func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake f
 	if err != nil {
 		return err
 	}
-	return r.Render(dst, fields, from, to, layout.Slice(scratch, plan))
+	return use(layout.Slice(scratch, plan))
 }
 
 // fetch reads the planned ranges of an extent, neighbours merged and the rest

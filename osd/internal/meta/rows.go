@@ -38,7 +38,7 @@ type Flags int64
 const (
 	// Removed is an object that lives on only while it is open.
 	Removed Flags = 1 << iota
-	// Unplaced is a table that was written to since it was placed.
+	// Unplaced is a table that was written to since it was placed, or an Heir with bytes.
 	Unplaced
 	Table
 	Session
@@ -46,6 +46,10 @@ const (
 	Configured
 	// Fragmented is an object that may be worth compacting.
 	Fragmented
+	// Heir is a file that is to take a schema, or a directory that is to pass one
+	// on to what it holds. Bequeaths is a directory that has one.
+	Heir
+	Bequeaths
 
 	// Unfinished are the flags that the index of unfinished objects names.
 	Unfinished = Removed | Unplaced | Fragmented

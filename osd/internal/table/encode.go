@@ -96,7 +96,7 @@ func (w *walker) encode(slot slot, at int64, data []byte) int64 {
 
 // holeAt returns the length of the hole that starts at an offset.
 func (w *walker) holeAt(at int64) int64 {
-	end := w.snapshot.Size()
+	end := w.end
 	w.snapshot.Spans(at, end, func(span extent.Span) bool {
 		end = max(at, span.Start)
 		return false

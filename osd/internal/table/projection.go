@@ -8,9 +8,9 @@ import (
 	"github.com/osdfs/osdfs/osd/internal/extent"
 )
 
-// Projection is the bytes of a session: the chosen fields of a view. They are
+// projection is a session of all rows in the table's own form. Its bytes are
 // computed range by range; only their size is known ahead.
-type Projection struct {
+type projection struct {
 	view     *View
 	snapshot *extent.Snapshot
 	fields   layout.Selection
@@ -21,12 +21,10 @@ type Projection struct {
 	size   int64
 }
 
-// Project returns a projection of a view that is not Broken, read through a
-// snapshot of the same generation.
-func (v *View) Project(snapshot *extent.Snapshot, fields layout.Selection) (*Projection, error) {
-	p := &Projection{view: v, snapshot: snapshot, fields: fields}
+func (v *View) project(snapshot *extent.Snapshot, fields layout.Selection) (Session, error) {
+	p := &projection{view: v, snapshot: snapshot, fields: fields}
 	if fields == nil {
-		if p.size = snapshot.Size(); !p.IsText() {
+		if p.size = snapshot.Size(); !v.State.Schema().IsText() {
 			p.size = v.end // an unfinished record is not yet a row
 		}
 		return p, nil
@@ -49,20 +47,17 @@ func (v *View) Project(snapshot *extent.Snapshot, fields layout.Selection) (*Pro
 }
 
 // Size is the projection's length.
-func (p *Projection) Size() int64 { return p.size }
-
-// IsText says whether the table is delimited text.
-func (p *Projection) IsText() bool { return p.view.State.Schema().IsText() }
+func (p *projection) Size() int64 { return p.size }
 
 // Retain keeps the projection readable until Release.
-func (p *Projection) Retain() { p.snapshot.Retain() }
+func (p *projection) Retain() { p.snapshot.Retain() }
 
 // Release undoes a Retain.
-func (p *Projection) Release() { p.snapshot.Release() }
+func (p *projection) Release() { p.snapshot.Release() }
 
 // locate returns the copy of a segment that has the byte at an offset, as the
 // segment's index and the copy's range. Past the segments the index is their number.
-func (p *Projection) locate(offset int64) (index int, start, end int64) {
+func (p *projection) locate(offset int64) (index int, start, end int64) {
 	segments := p.view.segments
 	index = sort.Search(len(segments), func(i int) bool { return p.starts[i+1] > offset })
 	if index == len(segments) {
@@ -74,7 +69,7 @@ func (p *Projection) locate(offset int64) (index int, start, end int64) {
 }
 
 // Boundary returns where the row group that has an offset ends.
-func (p *Projection) Boundary(offset int64) int64 {
+func (p *projection) Boundary(offset int64) int64 {
 	switch {
 	case p.fields == nil:
 		return min(p.size, p.snapshot.Boundary(offset))
@@ -86,7 +81,7 @@ func (p *Projection) Boundary(offset int64) int64 {
 }
 
 // Fill fills dst with the bytes from an offset on, all of which must exist.
-func (p *Projection) Fill(dst []byte, offset int64) error {
+func (p *projection) Fill(dst []byte, offset int64) error {
 	if p.fields == nil {
 		return p.snapshot.Fill(dst, offset)
 	}
@@ -103,7 +98,7 @@ func (p *Projection) Fill(dst []byte, offset int64) error {
 		s, n := &p.view.segments[index], min(int64(len(dst)), end-offset)
 		rows, err := s.rows(p.snapshot.Pool())
 		if err == nil {
-			err = rows.Read(dst[:n], p.fields, offset-start, func() ([]byte, error) { return p.remake(s) })
+			err = rows.Read(dst[:n], p.fields, offset-start, func() ([]byte, error) { return p.view.remake(p.snapshot, s) })
 		}
 		if err != nil {
 			return err
@@ -114,12 +109,12 @@ func (p *Projection) Fill(dst []byte, offset int64) error {
 }
 
 // remake encodes a transient segment again: the same bytes give the same payload.
-func (p *Projection) remake(s *segment) ([]byte, error) {
+func (v *View) remake(snapshot *extent.Snapshot, s *segment) ([]byte, error) {
 	data := buffer.Get(int(s.length))
 	defer buffer.Put(data)
-	if err := p.snapshot.Fill(data, s.start); err != nil {
+	if err := snapshot.Fill(data, s.start); err != nil {
 		return nil, err
 	}
-	_, payload, _ := encodeAlone(p.snapshot, p.view.opening.Framing, data)
+	_, payload, _ := encodeAlone(snapshot, v.opening.Framing, data)
 	return payload, nil
 }

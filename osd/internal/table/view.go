@@ -9,6 +9,7 @@ package table
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 
 	"github.com/osdfs/osdfs/layout"
@@ -24,6 +25,7 @@ type View struct {
 	// Groups counts the stored row groups, and Placed the bytes that they spell.
 	Groups, Placed int64
 
+	id       int64
 	opening  *layout.Opening
 	segments []segment
 	// end is the offset after the last row, and open says that it has no line end.
@@ -59,7 +61,7 @@ func Build(ctx context.Context, snapshot *extent.Snapshot, state layout.State) (
 
 // Footprint estimates the view's memory, in bytes.
 func (v *View) Footprint() int {
-	size := 1024 + 256*len(v.Columns) + 48*len(v.segments)
+	size := 1024 + 512*len(v.Columns) + 48*len(v.segments)
 	for _, s := range v.segments {
 		if s.transient != nil {
 			size += s.transient.Footprint()
@@ -72,23 +74,8 @@ func (v *View) Footprint() int {
 // *layout.Misfit; or nil, or the error that kept it from looking.
 func (v *View) Check(snapshot *extent.Snapshot) error {
 	if !v.Fits {
-		checker := v.opening.Checker(v.State.Schema())
-		for i, s := range v.segments {
-			rows, err := s.rows(snapshot.Pool())
-			if err != nil {
-				return err
-			}
-			header := i == 0 && v.Header
-			if checker.Pass(rows.Group, header) {
-				continue
-			}
-			data := make([]byte, s.length)
-			if err := snapshot.Fill(data, s.start); err != nil {
-				return err
-			}
-			if misfit := checker.Locate(data, header); misfit != nil {
-				return misfit.After(s.lines)
-			}
+		if err := v.locate(snapshot, v.opening.Checker(v.State.Schema())); err != nil {
+			return err
 		}
 	}
 	for _, misfit := range []*layout.Misfit{v.Broken, v.unfinished, v.Misfit} {
@@ -97,4 +84,40 @@ func (v *View) Check(snapshot *extent.Snapshot) error {
 		}
 	}
 	return nil
+}
+
+// locate returns the first cell that a checker objects to, as Check does.
+func (v *View) locate(snapshot *extent.Snapshot, checker *layout.Checker) error {
+	for i, s := range v.segments {
+		rows, err := s.rows(snapshot.Pool())
+		if err != nil {
+			return err
+		}
+		header := i == 0 && v.Header
+		if checker.Pass(rows.Group, header) {
+			continue
+		}
+		data := make([]byte, s.length)
+		if err := snapshot.Fill(data, s.start); err != nil {
+			return err
+		}
+		if misfit := checker.Locate(data, header); misfit != nil {
+			return misfit.After(s.lines)
+		}
+	}
+	return nil
+}
+
+// AllNotes returns the table's notes, and one on its last line if that calls for it.
+func (v *View) AllNotes(snapshot *extent.Snapshot) []string {
+	notes := slices.Clone(v.Notes)
+	const lastLineBytes = 1024
+	if !v.State.Schema().IsText() {
+		return notes
+	}
+	// What cannot be read is for a reader to report.
+	if tail, err := readTail(snapshot, v.opening, lastLineBytes); err == nil && v.opening.FooterNote(tail) != "" {
+		notes = append(notes, v.opening.FooterNote(tail))
+	}
+	return notes
 }

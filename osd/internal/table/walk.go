@@ -28,8 +28,10 @@ type walker struct {
 	survey  *layout.Survey
 	queue   []*job
 	lines   int64
-	made    []extent.Span
-	err     error
+	// end is where the table ends in the file: before any footer.
+	end  int64
+	made []extent.Span
+	err  error
 }
 
 func (w *walker) walk(state layout.State) (*View, error) {
@@ -37,10 +39,14 @@ func (w *walker) walk(state layout.State) (*View, error) {
 	if err != nil {
 		return nil, err
 	}
-	w.view = &View{opening: opening, Broken: opening.Misfit, end: int64(opening.First)}
+	w.view = &View{id: w.snapshot.Pool().TransientID(), opening: opening, Broken: opening.Misfit, end: int64(opening.First)}
 	w.framing, w.lines = opening.Framing, opening.Lines
-	if opening.End > opening.First {
-		w.first(int64(opening.First), int64(opening.End))
+	if w.end, err = tableEnd(w.snapshot, opening); err != nil {
+		return nil, err
+	}
+	if opening.FirstEnd > opening.First {
+		w.first(int64(opening.First), int64(opening.FirstEnd))
+		w.lines += opening.Units
 	}
 	if w.survey == nil {
 		w.survey = opening.Survey(nil)
@@ -75,6 +81,25 @@ func open(snapshot *extent.Snapshot, state layout.State) (*layout.Opening, error
 	panic("layout asked for more than MaxHead")
 }
 
+// readTail returns up to so many of the body's last bytes, from a whole code unit on.
+func readTail(snapshot *extent.Snapshot, opening *layout.Opening, bytes int64) ([]byte, error) {
+	from := int64(opening.End) + max(0, snapshot.Size()-int64(opening.End)-bytes)&^1
+	tail := make([]byte, snapshot.Size()-from)
+	return tail, snapshot.Fill(tail, from)
+}
+
+func tableEnd(snapshot *extent.Snapshot, opening *layout.Opening) (int64, error) {
+	if !opening.HasFooter() {
+		return snapshot.Size(), nil
+	}
+	tail, err := readTail(snapshot, opening, layout.FooterBytes)
+	footer := opening.Footer(tail)
+	if footer == len(tail) && len(tail) >= layout.FooterBytes { // no such lines are a footer
+		footer = 0
+	}
+	return snapshot.Size() - int64(footer), err
+}
+
 // first takes the first record, which is always transient.
 func (w *walker) first(start, end int64) {
 	data := make([]byte, end-start)
@@ -94,7 +119,7 @@ func (w *walker) going() bool { return w.err == nil && w.view.Broken == nil }
 
 func (w *walker) body(at int64) {
 	defer w.drain(0)
-	for size := w.snapshot.Size(); at < size && w.going(); w.drain(maxQueued) {
+	for ; at < w.end && w.going(); w.drain(maxQueued) {
 		if w.err = w.ctx.Err(); w.err != nil {
 			return
 		}
@@ -118,7 +143,7 @@ func (w *walker) body(at int64) {
 // nextGroup returns the first usable group that starts in a range, if any.
 func (w *walker) nextGroup(from, to int64) (found extent.Span, rows extent.Rows) {
 	w.snapshot.Spans(from, to, func(span extent.Span) bool {
-		if !span.Extent.IsGroup() || span.Start < from || !span.IsWhole() || w.absorbed[span.Start] {
+		if !span.Extent.IsGroup() || span.Start < from || !span.IsWhole() || span.End() > w.end || w.absorbed[span.Start] {
 			return true
 		}
 		var err error
@@ -135,7 +160,7 @@ func (w *walker) nextGroup(from, to int64) (found extent.Span, rows extent.Rows)
 // cut reads on from a record's start, and returns how much of that is whole
 // records. It stops at a stored group where it can, to fall in step with it.
 func (w *walker) cut(at int64) (data []byte, whole int) {
-	size := w.snapshot.Size()
+	size := w.end
 	for end := at; whole == 0 && end < min(size, at+layout.MaxFrame) && w.err == nil; {
 		limit := at + layout.GroupBytes
 		if end >= limit {

@@ -26,13 +26,21 @@ func R(w io.Writer, scale int64) error {
 
 // Lineitem writes TPC-H's lineitem.tbl.
 func Lineitem(w io.Writer, scale int64) error {
+	return tpch(dbgen.TLine, lineLoader{bufio.NewWriterSize(w, 1<<20)}, scale)
+}
+
+// Part writes TPC-H's part.tbl.
+func Part(w io.Writer, scale int64) error {
+	return tpch(dbgen.TPart, partLoader{bufio.NewWriterSize(w, 1<<20)}, scale)
+}
+
+func tpch(table dbgen.Table, loader dbgen.Loader, scale int64) error {
 	// The generator reports its progress on standard output, which is the report's.
 	stdout := os.Stdout
 	os.Stdout = os.Stderr
 	defer func() { os.Stdout = stdout }()
 	dbgen.InitDbGen(scale)
-	loader := lineLoader{bufio.NewWriterSize(w, 1<<20)}
-	if err := dbgen.DbGen(map[dbgen.Table]dbgen.Loader{dbgen.TLine: loader}, []dbgen.Table{dbgen.TLine}); err != nil {
+	if err := dbgen.DbGen(map[dbgen.Table]dbgen.Loader{table: loader}, []dbgen.Table{table}); err != nil {
 		return err
 	}
 	return loader.Flush()
@@ -47,4 +55,12 @@ func (l lineLoader) Load(item any) (err error) {
 			x.RFlag, x.LStatus, x.SDate, x.CDate, x.RDate, x.ShipInstruct, x.ShipMode, x.Comment)
 	}
 	return err // a bufio.Writer keeps its first error
+}
+
+type partLoader struct{ *bufio.Writer }
+
+func (l partLoader) Load(item any) error {
+	p := item.(*dbgen.Part)
+	_, err := fmt.Fprintf(l, "%d|%s|%s|%s|%s|%d|%s|%s|%s|\n", p.PartKey, p.Name, p.Mfgr, p.Brand, p.Type, p.Size, p.Container, dbgen.FmtMoney(p.RetailPrice), p.Comment)
+	return err
 }

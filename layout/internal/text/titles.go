@@ -1,0 +1,160 @@
+package text
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+const (
+	maxTitleLines = 50
+	// sampledRows below a line show which columns hold numbers or dates.
+	sampledRows = 20
+)
+
+// content is what a cell holds.
+type content uint8
+
+const (
+	nothing content = iota
+	marker
+	words
+	typed
+)
+
+// line is a record of a sample.
+type line struct {
+	start, end int
+	cells      []content
+	// counts has the number of cells with each content.
+	counts [typed + 1]int
+}
+
+func (l *line) filled() int { return len(l.cells) - l.counts[nothing] }
+
+func (l *line) at(column int) content {
+	if column < len(l.cells) {
+		return l.cells[column]
+	}
+	return nothing
+}
+
+// survey returns up to so many sound records.
+func (d Dialect) survey(sample []byte, count int) (lines []line) {
+	var r Record
+	var profiler value.Profiler
+	for at := 0; at < len(sample) && len(lines) < count; at = r.End {
+		if d.Split(sample, at, &r); r.Flaw != Sound {
+			break
+		}
+		l := line{start: at, end: r.End, cells: make([]content, len(r.Cells))}
+		for i, c := range r.Cells {
+			var p value.Profile
+			spelled, _ := d.Unquote(c.In(sample))
+			switch profiler.Add(&p, value.Trim(spelled), false, 1); {
+			case p.Typed():
+				l.cells[i] = typed
+			case p.Values > 0:
+				l.cells[i] = words
+			case p.Markers > 0:
+				l.cells[i] = marker
+			}
+			l.counts[l.cells[i]]++
+		}
+		lines = append(lines, l)
+	}
+	return lines
+}
+
+// typedColumns returns the columns in which the first of some rows have numbers
+// or dates, and no words.
+func typedColumns(rows []line, width int) (columns []int) {
+	for column := range width {
+		most := nothing
+		for _, row := range rows[:min(len(rows), sampledRows)] {
+			if most = max(most, row.at(column)); row.at(column) == words {
+				most = words
+				break
+			}
+		}
+		if most == typed {
+			columns = append(columns, column)
+		}
+	}
+	return columns
+}
+
+// CountTitles returns how many lines stand above a table's line of names.
+func (d Dialect) CountTitles(sample []byte) int {
+	width, lines := d.measure(sample).width, d.survey(sample, maxTitleLines+sampledRows+2)
+	if width < 2 {
+		return 0
+	}
+	return d.Breaks(sample[:cmp.Or(sparseTitlesEnd(lines, width), plainTitlesEnd(lines, width))])
+}
+
+// plainTitlesEnd finds lines that hold one cell of words and nothing else, above
+// a line without numbers or dates.
+func plainTitlesEnd(lines []line, width int) (end int) {
+	for i, l := range lines[:min(len(lines), maxTitleLines+1)] {
+		switch {
+		case l.counts[typed] > 0:
+			return 0
+		case l.filled() == 0:
+			if end > 0 {
+				end = l.end
+			}
+		case l.filled() == 1 && l.cells[0] != nothing && (len(l.cells) != width || width > 2):
+			end = l.end
+		case len(l.cells) >= width && i+1 < len(lines):
+			return end
+		default:
+			return 0
+		}
+	}
+	return 0
+}
+
+// sparseTitlesEnd finds lines that are at most half filled, such as details of an
+// export or names for groups of columns. That takes more evidence: the next line
+// is all words, and has numbers or dates beneath it.
+func sparseTitlesEnd(lines []line, width int) int {
+	filled := 0
+	for i, l := range lines[:min(len(lines), maxTitleLines+1)] {
+		if 2*l.filled() <= width {
+			filled += l.filled()
+			continue
+		}
+		rows := lines[min(len(lines), i+1+countUnits(lines[i:])):]
+		columns := typedColumns(rows, width)
+		named := len(columns) > 0 && !slices.ContainsFunc(columns, func(column int) bool { return l.at(column) != words })
+		if filled > 0 && named && l.counts[words] >= width-1 && countUnits(lines[i-1:]) == 0 {
+			return l.start
+		}
+		break
+	}
+	return 0
+}
+
+// CountUnits returns how many lines beneath a header, which starts sample, only
+// give its columns' units: none or one.
+func (d Dialect) CountUnits(sample []byte) int { return countUnits(d.survey(sample, sampledRows+2)) }
+
+// countUnits looks for a line that has words above numbers, and nothing else. One
+// word alone is more likely a stray value.
+func countUnits(lines []line) int {
+	if len(lines) < 4 || lines[0].counts[typed]+lines[1].counts[typed] > 0 || lines[1].counts[words] == 0 || lines[1].filled() < 2 {
+		return 0
+	}
+	above := 0
+	for _, column := range typedColumns(lines[2:], len(lines[0].cells)) {
+		if lines[1].at(column) != nothing && lines[0].at(column) == words {
+			above++
+		}
+	}
+	if above < lines[1].filled() {
+		return 0
+	}
+	return 1
+}

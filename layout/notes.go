@@ -1,0 +1,85 @@
+package layout
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+
+	"github.com/osdfs/osdfs/layout/internal/value"
+)
+
+// Notes say where a file may not have been read as its writer meant it, and which
+// option settles that.
+const (
+	ambiguousDates   = "day and month cannot be told apart: add date=dmy or date=mdy"
+	ambiguousNumbers = "a mark before three digits may group thousands or start a fraction: add decimal=point or decimal=comma"
+)
+
+// note says why a column that looks like numbers or dates is text.
+func (o *options) note(p *value.Profile) string {
+	word, n := p.Word, &p.Numbers[o.locale()]
+	_, bareTraits := value.Plain(nil, bytes.Trim(word, "$€£¥% \u00a0"), o.locale())
+	switch {
+	case p.Values == 0:
+	case p.Words > 0 && value.ParseDate(word, 1900).Traits != value.NotDate:
+		return fmt.Sprintf("the year of %s has no century: add century=1950 for the years 1950 to 2049", excerpt(string(word)))
+	case p.Words > 0 && !bareTraits.Any(value.NotNumber):
+		return fmt.Sprintf("%s has a unit, so the numbers stay text", excerpt(string(word)))
+	case p.Words > 0 && p.Words < p.Values && p.Words <= max(1, p.Values/10):
+		return fmt.Sprintf("all but %d of the values are numbers or dates, the first being %s: if that means none, add null=%s",
+			p.Words, excerpt(string(word)), spellWord(string(bytes.ToValidUTF8(word, nil))))
+	case p.Words > 0:
+	case p.HasEmptyString():
+		return `"" is the empty string, which is no number or date: if it means none, add null=""`
+	case p.IsNumber(1-o.locale()) && !p.IsNumber(o.locale()):
+		return "these are numbers with the other decimal mark: see decimal="
+	case p.IsNumber(o.locale()) && isDoubtful(n):
+		return "these may be codes, or numbers in groups or brackets: declare a type to read them as numbers"
+	case p.Traits.Any(value.SubMicrosecond):
+		return "some times are finer than the microseconds of a timestamp"
+	case p.Traits.Any(value.Zoned) && p.Traits.Any(value.Unzoned):
+		return "only some times have a zone"
+	case !p.Typed():
+		return "the values are not all of one kind, or the dates not all in one order"
+	}
+	return ""
+}
+
+// tableNotes are about the file as a whole.
+func (s *Survey) tableNotes(o *options, all *tally) (notes []string) {
+	declared := &s.opening.declared.options
+	add := func(applies bool, format string, arguments ...any) {
+		if applies {
+			notes = append(notes, fmt.Sprintf(format, arguments...))
+		}
+	}
+	encoding, bare := o[encodingOption], all.odd[bareLine].lines
+	add(declared[encodingOption] == "" && encoding == windowsEncoding, "the text is not UTF-8, and is read as windows-1252: if it is latin-1, add encoding=latin-1; convert any other with iconv")
+	add(declared[encodingOption] == "" && encoding == mixedEncoding, "some bytes are not UTF-8 as the rest is, and are read as windows-1252")
+	add(declared[skipOption] == "" && o.number(skipOption) > 0, "lines taken for titles: %d; if they are not, add skip=0", o.number(skipOption))
+	add(declared[unitsOption] == "" && o.number(unitsOption) > 0, "the line beneath the header is taken for units, and left out: if it is a row, add units=0")
+	add(declared[trimOption] == "" && o[trimOption] == "yes", "a space follows each delimiter, and is left out of the values: to keep it, add trim=no")
+	add(declared[blankOption] == "" && o[blankOption] == "skip", "rows of bare delimiters end the file, so all %d are left out: to read them as nulls, add blank=keep", bare)
+	add(declared[blankOption] == "" && o[blankOption] == "" && bare > 0, "rows of bare delimiters, read as nulls: %d; to leave them out, add blank=skip", bare)
+	guessed := declared[headerOption] == "" && o[headerOption] == "yes" && s.body.rows > 0
+	for i := range all.profiles {
+		guessed = guessed && !all.profiles[i].Typed()
+	}
+	add(guessed, "all columns are text, and the first line is taken for their names: if it is a row, add header=no")
+	return notes
+}
+
+var footerPattern = regexp.MustCompile("(?i)^(```\\s*$|\"?(grand )?(totals?|sum|summe|gesamt|insgesamt|totale?):?\"?[,;|\t])")
+
+// FooterNote returns a note if the last line of a text table, which ends with
+// tail, looks like no row.
+func (o *Opening) FooterNote(tail []byte) string {
+	if o.Framing == nil || !o.Framing.isText() || o.options[footerOption] != "" {
+		return ""
+	}
+	tail = bytes.TrimRight(o.Framing.units.Narrow(tail), "\r\n")
+	if at := bytes.LastIndexAny(tail, "\r\n"); at >= 0 && footerPattern.Match(tail[at+1:]) {
+		return fmt.Sprintf("the last line, %s, is read as a row: to leave it out, add footer=1", excerpt(string(tail[at+1:])))
+	}
+	return ""
+}
