@@ -42,10 +42,9 @@ test-crash: build
 
 test-long: build
 	go test -race ./...
-	cd integration && go test -count 1 -parallel 4 -timeout 1h -run 'FirstLaw|Model' -seeds 1000 .
-	go test -run '^$$' -fuzz FuzzParse -fuzztime 1m ./layout
-	go test -run '^$$' -fuzz FuzzGroups -fuzztime 1m ./layout
-	go test -run '^$$' -fuzz FuzzDecode -fuzztime 1m ./layout/internal/column
+	cd integration && go test -count 1 -parallel 4 -timeout 1h -run 'FirstLaw|Model|Formats' -seeds 1000 .
+	for package in $$(go list ./...); do for fuzzer in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
+		go test -run '^$$' -fuzz "^$$fuzzer$$" -fuzztime 1m $$package || exit; done; done
 
 lint: setup $(LINTER)
 	for module in $(MODULES); do (cd $$module && go vet ./... && "$(CURDIR)/$(LINTER)" run ./...) || exit; done

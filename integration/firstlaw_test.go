@@ -196,7 +196,7 @@ func (h *history) check() {
 	h.ok(err)
 	if isText(schema) && !strings.Contains(schema, "decimal=") {
 		// No first record, or no text at all: there is only the file itself.
-		if session, err := h.subject.open("all"); !isBroken(err) {
+		if session, err := h.subject.open("all.session"); !isBroken(err) {
 			h.ok(err)
 			defer func() { h.ok(session.Close()) }()
 			h.compare("the session of all fields", session, h.model)
@@ -240,7 +240,7 @@ func (h *history) checkSession(schema string, names []string) {
 		want, rows, sound = projectBinary(h.model, h.table.lengths, fields)
 	}
 	what := fmt.Sprintf("session %v of %q", fields, schema)
-	session, err := h.subject.open(spelled)
+	session, err := h.subject.open(spelled + ".session")
 	if !sound && isBroken(err) {
 		return
 	}
@@ -254,4 +254,34 @@ func (h *history) checkSession(schema string, names []string) {
 		h.t.Fatalf("%s: %s rows, want %d: %v\nfile %.300q", what, got, rows, err, h.model)
 	}
 	h.compared++
+	if rows < 20_000 {
+		h.checkFormats(spelled, rows)
+	}
+}
+
+// checkFormats reads the same rows twice, of which once as if they were filtered. What
+// comes from the descriptors must be what comes from the data, whatever that is.
+func (h *history) checkFormats(fields string, rows int) {
+	read := func(name string) []byte {
+		session, err := h.subject.open(name)
+		if isBroken(err) { // a value does not fit its type
+			return nil
+		}
+		h.ok(err)
+		data, err := io.ReadAll(io.NewSectionReader(session, 0, session.size))
+		h.ok(errors.Join(err, session.Close()))
+		return data
+	}
+	format := pick(h.rng, formats...)
+	data := read(fields + "." + format)
+	if data == nil {
+		return
+	}
+	all, err := readGrid(format, data)
+	if err != nil || len(all.rows) != rows {
+		h.t.Fatalf("%s.%s has %d rows, not %d: %v", fields, format, len(all.rows), rows, err)
+	}
+	if some, err := readGrid(format, read(fields+"@rows=2-."+format)); err != nil || !slices.EqualFunc(some.rows, all.rows[min(rows, 1):], slices.Equal) {
+		h.t.Fatalf("%s.%s has other rows from the second on: %v", fields, format, err)
+	}
 }

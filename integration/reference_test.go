@@ -43,7 +43,8 @@ func projectBinary(data []byte, lengths, fields []int) (out []byte, rows int, so
 type dialect struct {
 	delimiter, quote int
 	bareCR, header   bool
-	skip             int
+	skipsBare        bool
+	skip, units      int
 	// order is nil unless the file is UTF-16.
 	order interface {
 		binary.ByteOrder
@@ -61,6 +62,8 @@ func dialectOf(schema string) dialect {
 	characters := map[string]int{"comma": ',', "semicolon": ';', "tab": '\t', "pipe": '|', "double": '"', "single": '\'', "none": -1}
 	d := dialect{delimiter: characters[option("delimiter")], quote: characters[option("quote")], bareCR: option("newline") == "cr", header: option("header") == "yes"}
 	d.skip, _ = strconv.Atoi(option("skip"))
+	d.units, _ = strconv.Atoi(option("units"))
+	d.skipsBare = option("blank") == "skip"
 	switch option("encoding") {
 	case "utf-16le":
 		d.order = binary.LittleEndian
@@ -99,6 +102,14 @@ type line struct {
 }
 
 func (l line) isEmpty() bool { return len(l.cells) == 1 && len(l.cells[0]) == 0 }
+
+// isNoRow is for a table of several columns.
+func (d dialect) isNoRow(l line) bool {
+	if len(l.cells) == 1 {
+		return !slices.ContainsFunc(l.cells[0], func(unit int) bool { return unit != ' ' })
+	}
+	return d.skipsBare && len(slices.Concat(l.cells...)) == 0
+}
 
 func (d dialect) split(units []int) (lines []line, sound bool) {
 	var current line
@@ -149,8 +160,8 @@ func projectText(data []byte, schema string, width int, fields []int) (out []byt
 	for d.header && len(lines) > 0 && lines[0].isEmpty() {
 		lines = lines[1:]
 	}
-	for _, l := range lines {
-		if l.isEmpty() && width > 1 {
+	for i, l := range lines {
+		if i > 0 && i <= d.units || width > 1 && d.isNoRow(l) && (i > 0 || !d.header) {
 			continue
 		}
 		before := len(out)

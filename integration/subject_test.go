@@ -24,8 +24,8 @@ type subject interface {
 	// setSchema removes the schema if it is empty.
 	setSchema(schema string) error
 	attribute(name string) (string, error)
-	// open opens the file itself if fields is empty.
-	open(fields string) (opened, error)
+	// open takes what follows the @ in a session's name, or nothing for the file itself.
+	open(name string) (opened, error)
 	reopen()
 	awaitPlacement()
 }
@@ -38,7 +38,7 @@ type opened struct {
 
 func isMisfit(err error) bool { return errors.Is(err, layout.ErrMisfit) || errors.Is(err, unix.EINVAL) }
 func isBroken(err error) bool {
-	return errors.Is(err, osd.ErrBrokenTable) || errors.Is(err, unix.EBADMSG)
+	return errors.Is(err, osd.ErrBrokenTable) || errors.Is(err, layout.ErrValue) || errors.Is(err, unix.EBADMSG)
 }
 
 type librarySubject struct {
@@ -109,13 +109,17 @@ func (s *librarySubject) attribute(name string) (string, error) {
 	return string(values[0]), nil
 }
 
-func (s *librarySubject) open(fields string) (opened, error) {
-	if fields == "" {
+func (s *librarySubject) open(name string) (opened, error) {
+	if name == "" {
 		stat, statErr := s.store.Stat(s.id)
 		handle, err := s.store.OpenObject(s.id)
 		return opened{handle, handle, stat.Size}, errors.Join(statErr, err)
 	}
-	session, err := s.store.OpenSession(s.id, layout.Request{Fields: fields})
+	request, err := layout.ParseRequest(name)
+	if err != nil {
+		return opened{}, err
+	}
+	session, err := s.store.OpenSession(s.id, request)
 	if err != nil {
 		return opened{}, err
 	}
@@ -154,10 +158,10 @@ func (s mountSubject) attribute(name string) (string, error) {
 	return string(value), err
 }
 
-func (s mountSubject) open(fields string) (opened, error) {
+func (s mountSubject) open(name string) (opened, error) {
 	path := s.path("t")
-	if fields != "" {
-		path += "@" + fields + ".session"
+	if name != "" {
+		path += "@" + name
 	}
 	info, err := os.Stat(path) // the size must be true before the file is open
 	if err != nil {

@@ -15,10 +15,12 @@ const (
 	ambiguousNumbers = "a mark before three digits may group thousands or start a fraction: add decimal=point or decimal=comma"
 )
 
+var unitPattern = regexp.MustCompile(`^[\p{Sc}\p{Zs}]+|[\p{Sc}\p{Zs}%]+$|\p{Zs}[\pL°/²³]{1,4}$`)
+
 // note says why a column that looks like numbers or dates is text.
 func (o *options) note(p *value.Profile) string {
 	word, n := p.Word, &p.Numbers[o.locale()]
-	_, bareTraits := value.Plain(nil, bytes.Trim(word, "$€£¥% \u00a0"), o.locale())
+	_, bareTraits := value.Plain(nil, unitPattern.ReplaceAll(word, nil), o.locale())
 	switch {
 	case p.Values == 0:
 	case p.Words > 0 && value.ParseDate(word, 1900).Traits != value.NotDate:

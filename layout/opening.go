@@ -41,6 +41,8 @@ type Opening struct {
 	// headHash is set once the first record has its line end.
 	headHash uint64
 	ended    bool
+	// held says that earlier findings stand, which a truncation must not unsettle.
+	held bool
 }
 
 // Open finds the opening of a file that starts with prefix, or is all of it if
@@ -51,13 +53,12 @@ func (s State) Open(prefix []byte, whole bool) *Opening {
 		o.Framing = binaryFraming(s.declared.types())
 		return o
 	}
-	holds := s.Holds(prefix)
-	if !holds && s.headLength > 0 && s.declared.form == autoForm && len(s.declared.fields) > 0 {
+	if o.held = s.Holds(prefix); !o.held && s.headLength > 0 && s.declared.form == autoForm && len(s.declared.fields) > 0 {
 		// This was another table's findings, and the file has been written anew.
 		o.declared = &Schema{form: autoForm}
 	}
 	o.options = o.declared.options
-	if holds {
+	if o.held {
 		o.recall(&s.resolved.options)
 	}
 	units := o.findUnits(prefix)

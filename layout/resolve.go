@@ -44,7 +44,7 @@ func (s *Survey) resolveText(t *Table) {
 	}
 	t.State.resolved = resolved
 	t.Fits = o.Checker(resolved).admits(all)
-	if s.ended && o.ended {
+	if (s.ended || o.held) && o.ended {
 		t.State.headLength, t.State.headHash = o.End, o.headHash
 	}
 }

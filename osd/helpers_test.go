@@ -20,11 +20,11 @@ import (
 // fixture is a store whose test fails if it logs anything or ends inconsistent.
 type fixture struct {
 	*Store
-	t         *testing.T
+	t         testing.TB
 	directory string
 }
 
-type failingLog struct{ t *testing.T }
+type failingLog struct{ t testing.TB }
 
 func (l failingLog) Write(p []byte) (int, error) {
 	l.t.Errorf("the store logged: %s", p)
@@ -33,6 +33,10 @@ func (l failingLog) Write(p []byte) (int, error) {
 
 func newFixture(t *testing.T, size int64) *fixture {
 	t.Parallel()
+	return openFixture(t, size)
+}
+
+func openFixture(t testing.TB, size int64) *fixture {
 	f := &fixture{t: t, directory: filepath.Join(t.TempDir(), "a store?%")}
 	f.ok(Format(f.directory, FormatOptions{Size: size}))
 	f.open(Options{})
@@ -163,7 +167,15 @@ func (f *fixture) content(id ID) string {
 
 func (f *fixture) session(id ID, fields string) string {
 	f.t.Helper()
-	s, err := f.OpenSession(id, layout.Request{Fields: fields})
+	return f.read(id, fields+".session")
+}
+
+// read returns the session that has a name after its table's and an @.
+func (f *fixture) read(id ID, name string) string {
+	f.t.Helper()
+	request, err := layout.ParseRequest(name)
+	f.ok(err)
+	s, err := f.OpenSession(id, request)
 	f.ok(err)
 	defer func() { f.ok(s.Close()) }()
 	content := f.readAll(s)
