@@ -54,7 +54,8 @@ $(LINTER):
 	mv bin/golangci-lint $@
 
 bench: build
-	cd tools && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -dir "$(CURDIR)/bin/bench" $(BENCH)
+	@tools/setup.sh test
+	cd tools && go build -o ../bin ./duck && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" $(BENCH)
 
 clean:
 	rm -rf bin

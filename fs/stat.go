@@ -42,6 +42,9 @@ func (f *filesystem) getAttr(in *fuse.InHeader, out *fuse.AttrOut) fuse.Status {
 	stat, err := f.stat(n)
 	if fillAttr(&out.Attr, &stat); n.isOrdinary() {
 		out.SetTimeout(cacheTime)
+	} else if n.session != nil && !n.session.live {
+		// Each lookup ends this, so it serves only fstat, which DuckDB calls for every read.
+		out.SetTimeout(leaseTime)
 	}
 	return f.refuse(n, in, err)
 }

@@ -180,8 +180,7 @@ func TestSkippingReachesTheDevice(t *testing.T) {
 	} {
 		s.remount()
 		s.sh(strings.ReplaceAll(script, "%27", `'\''`))
-		// The first line is read to see that it is still the header.
-		if read := s.counter("device_read_bytes_total"); read > 4096+stored*share/100 {
+		if read := s.counter("device_read_bytes_total"); read > stored*share/100 {
 			t.Errorf("%s: read %d of %d bytes", script, read, stored)
 		}
 	}

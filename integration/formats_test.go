@@ -277,7 +277,7 @@ func (s *sample) checkStatistics(name string, data []byte) {
 			// Bounds are left out beside a NaN, and for text where they are not known.
 			bounded := want.HasMinMax() && !hasNaN && (got.HasMinMax() || want.Type().String() != "BYTE_ARRAY")
 			if got.NullCount() != want.NullCount() || got.HasMinMax() != bounded ||
-				bounded && !(bytes.Equal(got.EncodeMin(), want.EncodeMin()) && bytes.Equal(got.EncodeMax(), want.EncodeMax())) {
+				bounded && (!bytes.Equal(got.EncodeMin(), want.EncodeMin()) || !bytes.Equal(got.EncodeMax(), want.EncodeMax())) {
 				s.t.Fatalf("%s: column %d of group %d has %d nulls and the bounds %x to %x, not %d and %x to %x",
 					name, c, g, got.NullCount(), got.EncodeMin(), got.EncodeMax(), want.NullCount(), want.EncodeMin(), want.EncodeMax())
 			}

@@ -9,11 +9,22 @@ import (
 func TestTheREADMETranscriptWorksAsPrinted(t *testing.T) {
 	s := newSandbox(t)
 	s.store, s.mountPoint = s.path("store"), s.path("mnt")
-	readme, err := os.ReadFile("../README.md")
+	s.playTranscripts("../README.md")
+}
+
+func TestTheGuideToTablesWorksAsPrinted(t *testing.T) {
+	mounted(t).playTranscripts("../docs/tables.md")
+}
+
+// playTranscripts runs a page's console examples as one script.
+func (s *sandbox) playTranscripts(path string) {
+	page, err := os.ReadFile(path)
 	s.ok(err)
-	_, transcript, _ := strings.Cut(string(readme), "```console\n")
-	transcript, _, _ = strings.Cut(transcript, "```")
-	var script, want string
+	var transcript, script, want string
+	for _, rest := range strings.Split(string(page), "```console\n")[1:] {
+		example, _, _ := strings.Cut(rest, "```")
+		transcript += example
+	}
 	for line := range strings.Lines(transcript) {
 		if command, ok := strings.CutPrefix(line, "$ "); ok {
 			script += command
@@ -22,7 +33,7 @@ func TestTheREADMETranscriptWorksAsPrinted(t *testing.T) {
 		}
 	}
 	if got := s.sh(script); got != want || want == "" {
-		t.Errorf("got:\n%s\nwant:\n%s", got, want)
+		s.t.Errorf("got:\n%s\nwant:\n%s", got, want)
 	}
 }
 

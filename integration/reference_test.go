@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// The reference projections follow docs/tables.md one character at a time, and
+// The reference projections follow the manual one character at a time, and
 // share no code with the engine. They report false for a table that is broken.
 
 const variable = -1

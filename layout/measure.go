@@ -136,10 +136,10 @@ func (m *measure) addBinary(r *reading, v *vector.Vector, scratch []byte) []byte
 		return int64(len(scratch))
 	}
 	for i := range v.Ints {
-		switch {
-		case r.Kind == vector.Bytes:
+		switch r.Kind {
+		case vector.Bytes:
 			m.csv += max(2, 2*int64(len(v.BytesAt(i))))
-		case r.Kind == vector.Text:
+		case vector.Text:
 			m.csv, m.tsv, m.json = m.csv+length(CSV, i), m.tsv+length(TSV, i), m.json+length(JSONLines, i)
 			if value.IsFormula(v.BytesAt(i)) {
 				m.formulas++

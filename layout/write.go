@@ -143,6 +143,7 @@ func (q *Query) appendOwnRow(w *worker, dst []byte, f *Framing, source []byte, l
 	if f.isText() && ending == text.Unterminated && len(row) == 0 {
 		ending = f.lineEnd()
 	}
-	w.scratch = append(row, ending.Spelling()...)
-	return f.units.Widen(dst, w.scratch)
+	row = append(row, ending.Spelling()...)
+	w.scratch = row
+	return f.units.Widen(dst, row)
 }

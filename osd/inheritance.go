@@ -128,7 +128,8 @@ func (s *Store) disinherit(o *object) {
 
 // hurryLegacy makes a file an heir now, if a directory above it has yet to.
 func (s *Store) hurryLegacy(directory *object, name string, o *object) error {
-	if len(s.heirDirectories) == 0 || s.refusal != nil || !o.isRegular() || o.is(meta.Table|meta.Heir) || o.unfit != "" {
+	isWritable := s.refusal == nil
+	if len(s.heirDirectories) == 0 || !isWritable || !o.isRegular() || o.is(meta.Table|meta.Heir) || o.unfit != "" {
 		return nil
 	}
 	_, pending, err := s.bequeather(directory)

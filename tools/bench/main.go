@@ -20,6 +20,8 @@ const memoryBound = (256 + 384) << 20
 func main() {
 	b := &bench{}
 	flag.StringVar(&b.program, "osdfs", "osdfs", "the program to measure")
+	flag.StringVar(&b.duckProgram, "duck", "duck", "the program in tools/duck")
+	flag.StringVar(&b.only, "only", "", "time only the rows whose work has these words")
 	flag.StringVar(&b.directory, "dir", "osdfs-bench", "where the tables are kept between runs, and the store is made")
 	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
 	flag.Int64Var(&b.scale, "scale", 1, "multiplies the rows of both tables")
@@ -60,17 +62,18 @@ func (b *bench) report(results []result) (allMet bool) {
 	fmt.Fprintln(w, "WORK\tOURS\tPEER\tTHEIRS\tRATIO\tMUST\tGOAL")
 	verdicts := map[bool]string{true: "met", false: "MISSED"}
 	for _, r := range results {
-		allMet = allMet && r.reaches(r.must)
-		goal := ""
+		must, goal := "", ""
+		if r.must > 0 {
+			allMet, must = allMet && r.reaches(r.must), fmt.Sprintf("%gx %s", r.must, verdicts[r.reaches(r.must)])
+		}
 		if r.goal > 0 {
 			goal = fmt.Sprintf("%gx %s", r.goal, strings.ToLower(verdicts[r.reaches(r.goal)]))
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%.3fx %s\t%gx %s\t%s\n", r.work, r.ours, r.peer, r.theirs, r.ratio, r.unit, r.must, verdicts[r.reaches(r.must)], goal)
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%.3fx %s\t%s\t%s\n", r.work, r.ours, r.peer, r.theirs, r.ratio, r.unit, must, goal)
 	}
 	if err := w.Flush(); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("\n" + strings.Join(b.notes, "\n"))
 	return allMet
 }
 

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/osdfs/osdfs/tools/internal/generate"
@@ -19,22 +20,45 @@ import (
 type side struct {
 	prepare func() error
 	command []string
+	// timesItself says that the command's last line is the nanoseconds that count.
+	timesItself bool
+}
+
+func (s side) time() (time.Duration, error) {
+	if err := s.prepare(); err != nil {
+		return 0, err
+	}
+	if s.timesItself {
+		var output strings.Builder
+		if err := outputOf(s.command...)(&output); err != nil {
+			return 0, err
+		}
+		words := strings.Fields(output.String())
+		return time.ParseDuration(words[len(words)-1] + "ns")
+	}
+	start := time.Now()
+	err := execute(s.command[0], s.command[1:]...)
+	return time.Since(start), err
 }
 
 // first reads a file for the first time. The time includes looking it up and stat.
-func (b *bench) first(path string) side { return side{b.chill, []string{"cat", path}} }
+func (b *bench) first(path string) side {
+	return side{prepare: b.chill, command: []string{"cat", path}}
+}
 
 // cached runs a command whose input is in memory.
 func cached(input string, command ...string) side {
-	return side{func() error { return execute("cat", input, input) }, append(command, input)}
+	return side{prepare: warm(input), command: append(command, input)}
 }
+
+func warm(path string) func() error { return func() error { return execute("cat", path, path) } }
 
 type times []time.Duration
 
 func (t times) median() time.Duration { return slices.Sorted(slices.Values(t))[len(t)/2] }
 
 func (t times) String() string {
-	return fmt.Sprintf("%d ms (%d-%d)", t.median().Milliseconds(), slices.Min(t).Milliseconds(), slices.Max(t).Milliseconds())
+	return fmt.Sprintf("%.1f ms (%.0f-%.0f)", 1e3*t.median().Seconds(), 1e3*slices.Min(t).Seconds(), 1e3*slices.Max(t).Seconds())
 }
 
 // race times two sides in turn, and completes a result with them.
@@ -42,14 +66,11 @@ func (b *bench) race(r result, ours, theirs side) (result, error) {
 	var measured [2]times
 	for range b.rounds {
 		for i, s := range []side{ours, theirs} {
-			if err := s.prepare(); err != nil {
+			took, err := s.time()
+			if err != nil {
 				return r, err
 			}
-			start := time.Now()
-			if err := execute(s.command[0], s.command[1:]...); err != nil {
-				return r, err
-			}
-			measured[i] = append(measured[i], time.Since(start))
+			measured[i] = append(measured[i], took)
 		}
 	}
 	r.ours, r.theirs = measured[0].String(), measured[1].String()

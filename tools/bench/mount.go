@@ -14,15 +14,15 @@ import (
 
 // bench is one run, with its store and mount.
 type bench struct {
-	program, directory string
-	rounds             int
-	scale              int64
+	program, duckProgram string
+	directory, only      string
+	rounds               int
+	scale                int64
 
 	store, mountPoint string
 	mounted           bool
 	// peakBytes is the most memory that any daemon of the run has had.
 	peakBytes int64
-	notes     []string
 }
 
 // execute runs a program with its output going to /dev/null.

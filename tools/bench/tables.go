@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/osdfs/osdfs/tools/internal/generate"
 )
@@ -24,21 +23,24 @@ func (b *bench) run() ([]result, error) {
 	if err := errors.Join(rErr, lineitemErr); err != nil {
 		return nil, err
 	}
-	rSchema := strings.Repeat("8,", generate.RFields-1) + "8"
-	if err := errors.Join(b.load(r, "R", rSchema), b.load(r, "R.plain", ""), b.load(lineitem, "lineitem.tbl", "auto")); err != nil {
-		return nil, err
-	}
-	results, err := b.deviceBytes(r)
+	rivals, err := b.makeRivals(lineitem)
 	if err != nil {
 		return nil, err
 	}
-	for _, c := range b.contests(r, lineitem) {
-		log.Print("timing: ", c.work)
-		if err := agree(c.work, outputOf(c.ours.command...), c.expected); err != nil {
-			return nil, err
+	results, err := b.loadAll(r, lineitem, rivals)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range append(b.contests(r, lineitem), b.formatContests(lineitem, rivals)...) {
+		if !strings.Contains(c.work, b.only) {
+			continue
 		}
+		log.Print("timing: ", c.work)
 		raced, err := b.race(c.result, c.ours, c.theirs)
-		if err != nil {
+		if c.got == nil {
+			c.got = outputOf(c.ours.command...)
+		}
+		if err = errors.Join(err, agree(c.work, c.got, c.expected)); err != nil {
 			return nil, err
 		}
 		results = append(results, raced)
@@ -50,21 +52,41 @@ func (b *bench) run() ([]result, error) {
 	}), err
 }
 
+// loadAll fills the store, and returns the rows that count bytes.
+func (b *bench) loadAll(r, lineitem string, rivals rivals) ([]result, error) {
+	if err := b.load(lineitem, "lineitem.tbl", "auto"); err != nil {
+		return nil, err
+	}
+	used, err := b.counter("osdfs_device_used_bytes")
+	metadata, statErr := os.Stat(filepath.Join(b.store, "meta.db"))
+	if err = errors.Join(err, statErr); err != nil {
+		return nil, err
+	}
+	results, err := space(used+metadata.Size(), rivals)
+	if err = errors.Join(err, b.load(r, "R", strings.Repeat("8,", generate.RFields-1)+"8"), b.load(r, "R.plain", "")); err != nil || b.only != "" {
+		return results, err
+	}
+	read, err := b.deviceBytes(r)
+	stat, statErr := b.statBytes()
+	return append(append(results, read...), stat), errors.Join(err, statErr)
+}
+
 type contest struct {
 	result
 	ours, theirs side
-	expected     answer
+	// got is our answer, where that is not the output of our side.
+	got, expected answer
 }
 
 func (b *bench) contests(r, lineitem string) []contest {
 	in := func(name string) side { return b.first(filepath.Join(b.mountPoint, name)) }
 	cut := func(work, bitmap, fields string, must, goal float64) contest {
 		peer := cached(lineitem, "cut", "-d|", "-f"+fields)
-		return contest{result{work: work, peer: "cut, cached", must: must, goal: goal}, in("lineitem.tbl@" + bitmap + ".session"), peer, outputOf(peer.command...)}
+		return contest{result{work: work, peer: "cut, cached", must: must, goal: goal}, in("lineitem.tbl@" + bitmap + ".session"), peer, nil, outputOf(peer.command...)}
 	}
 	return []contest{
-		{result{work: "1 field of R, first", peer: "all of R on the host, first", must: 4, goal: 12}, in("R@1.session"), b.first(r), fieldsOfR(r, 1)},
-		{result{work: "All of R, first", peer: "R as a plain osdfs file, first", must: 2, goal: 1, isCost: true}, in("R"), in("R.plain"), outputOf("cat", r)},
+		{result{work: "1 field of R, first", peer: "all of R on the host, first", must: 4, goal: 12}, in("R@1.session"), b.first(r), nil, fieldsOfR(r, 1)},
+		{result{work: "All of R, first", peer: "R as a plain osdfs file, first", must: 2, goal: 1, isCost: true}, in("R"), in("R.plain"), nil, outputOf("cat", r)},
 		cut("Column 5 of lineitem, first", "00001", "5", 12, 30),
 		cut("Columns 5, 6, 7 and 11, first", "00001110001", "5,6,7,11", 5, 12),
 	}
@@ -91,24 +113,10 @@ func (b *bench) generated(name string, write func(io.Writer, int64) error) (stri
 func (b *bench) load(source, name, schema string) error {
 	log.Print("loading ", name)
 	path := filepath.Join(b.mountPoint, name)
-	before, err := b.counter("osdfs_device_used_bytes")
-	if err = errors.Join(err, execute("cp", source, path), execute("sync", path)); err != nil || schema == "" {
+	if err := errors.Join(execute("cp", source, path), execute("sync", path)); err != nil || schema == "" {
 		return err
 	}
-	start := time.Now()
-	if err := execute("setfattr", "-n", "user.osd.schema", "-v", schema, path); err != nil {
-		return err
-	}
-	took := time.Since(start)
-	if err := b.chill(); err != nil {
-		return err
-	}
-	after, err := b.counter("osdfs_device_used_bytes")
-	info, statErr := os.Stat(path)
-	if err = errors.Join(err, statErr, execute("cmp", source, path)); err == nil {
-		b.notes = append(b.notes, fmt.Sprintf("%s: %d MB take %d MB of the device; setting the schema took %.1f s (once).", name, info.Size()/1e6, (after-before)/1e6, took.Seconds()))
-	}
-	return err
+	return errors.Join(execute("setfattr", "-n", "user.osd.schema", "-v", schema, path), b.chill(), execute("cmp", source, path))
 }
 
 // deviceBytes compares what is read from the device with what a session returns.
@@ -126,7 +134,7 @@ func (b *bench) deviceBytes(r string) (results []result, err error) {
 		}
 		returned := b.scale * generate.RRecords * generate.RFieldBytes * int64(k)
 		results = append(results, result{
-			work: work, ours: fmt.Sprintf("%.1f MB", float64(read)/1e6), peer: "bytes returned", theirs: fmt.Sprintf("%.1f MB", float64(returned)/1e6),
+			work: work, ours: megabytes(read), peer: "bytes returned", theirs: megabytes(returned),
 			ratio: float64(read) / float64(returned), unit: "the bytes", must: 1.1, goal: 1, isCost: true,
 		})
 	}

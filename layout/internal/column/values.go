@@ -66,8 +66,8 @@ type class struct {
 // gives only the least and the greatest of each form and sign, with the count
 // of all those; it then returns what their bytes differ by, and true.
 func (e *Encoder) Digest(data []byte, cells []text.Cell, visit func(cell []byte, count int64)) (bytes int64, classed bool) {
-	switch {
-	case e.chosen == dictionaryBlock:
+	switch e.chosen {
+	case dictionaryBlock:
 		counts := e.values[:len(e.entries)]
 		clear(counts)
 		for _, code := range e.codes[:len(cells)] {
@@ -76,7 +76,7 @@ func (e *Encoder) Digest(data []byte, cells []text.Cell, visit func(cell []byte,
 		for i, entry := range e.entries {
 			visit(entry.In(data), counts[i])
 		}
-	case e.chosen == typedBlock:
+	case typedBlock:
 		return e.digestTyped(data, cells, visit), true
 	default:
 		for _, c := range cells {
