@@ -36,6 +36,9 @@ func TestAFileRenamedOverATableTakesItsSchema(t *testing.T) {
 		printf 'id;day\n1;03/04/2020\n' > t; put schema 'csv(date=mdy) id:int8,day:date' t; schema=$(get schema t)
 		exec 3< t@day.csv; sed -i s/03/05/ t; holds t@day.csv 'day\n2020-05-04\n'; is "$(get schema t)" "$schema"; holds /dev/fd/3 'day\n2020-03-04\n'
 
+		# Editors that keep a backup move the table away first.
+		sed -i.bak s/05/06/ t; is "$(get schema t)" "$schema"; mv t t~; cat t~ > t; rm t~; is "$(get schema t)" "$schema"
+
 		# An editor that is still writing when it renames.
 		exec 4> new; printf 'id;day\n' >&4; mv new t; printf '2;06/07/2021\n' >&4; exec 4>&-; holds t@all.csv 'id,day\n2,2021-06-07\n'
 

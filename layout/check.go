@@ -95,7 +95,11 @@ func (c *Checker) locateBinary(data []byte) *Misfit {
 	if i < 0 {
 		return nil
 	}
-	return &Misfit{int64(i + 1), c.only + 1, misfitReason(r.appendValue(nil, v.At(&r.Field, i), spelling{format: CSV}), field)}
+	reason := misfitReason(r.appendValue(nil, v.At(&r.Field, i), spelling{format: CSV}), field)
+	if r.Kind == vector.Text {
+		reason += ", since it is not UTF-8: declare bytes(n) or blob"
+	}
+	return &Misfit{int64(i + 1), c.only + 1, reason}
 }
 
 func misfitReason(cell []byte, f field) string {

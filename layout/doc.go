@@ -55,8 +55,11 @@ type Misfit struct {
 	Reason string
 }
 
-func (m *Misfit) Error() string {
-	return fmt.Sprintf("%v: line %d, column %d: %s", ErrMisfit, m.Line, m.Column, m.Reason)
+func (m *Misfit) Error() string { return ErrMisfit.Error() + ": " + m.Detail() }
+
+// Detail is the place and the reason.
+func (m *Misfit) Detail() string {
+	return fmt.Sprintf("line %d, column %d: %s", m.Line, m.Column, m.Reason)
 }
 
 func (m *Misfit) Unwrap() error { return ErrMisfit }

@@ -11,27 +11,32 @@ import (
 	"github.com/osdfs/osdfs/layout/internal/value"
 )
 
-// isHeader judges the first record by the columns beneath it. A cell of words
-// above numbers or dates makes it a header. Failing that, it is one unless it
-// holds a number or date itself.
-func (s *Survey) isHeader() bool {
+// judgeHeader judges the first record by the columns beneath it. A cell of words above
+// numbers or dates makes it a header, as does a date above numbers. All else is a guess:
+// it is one unless it has values of its own, that are not years or a count of columns.
+func (s *Survey) judgeHeader() (isHeader, guessed bool) {
 	o := s.opening
 	named := len(o.declared.fields) > 0
-	values, years := 0, 0
+	values, years, counted, previous := 0, 0, 0, -1
 	for i, cell := range o.cells {
 		named = named && (i >= len(o.declared.fields) || sameName(cell, o.declared.fields[i].name))
 		own, body := s.first.profile(i), s.body.profile(i)
-		if body.Typed() && own.Values > 0 && !own.Typed() {
-			return true
+		isDate := own.Typed() && own.Traits&value.NotDate != value.NotDate
+		if body.Typed() && own.Values > 0 && (!own.Typed() || isDate && body.IsNumber(value.Point)) {
+			return true, false
 		}
-		if n := own.Numbers[value.Point]; own.Typed() && (n.Significant > 0 || !n.Traits.Any(value.Exponent)) {
+		if n := own.Numbers[value.Point]; own.Typed() && (n.Significant > 0 || !n.Traits.Any(value.Exponent)) || body.Typed() && own.Markers > 0 && cell != "" {
 			values++
 		}
 		if isYear(&own) && body.Values > 0 && !isYear(body) {
 			years++
 		}
+		hasFractions := body.Typed() && (body.Numbers[value.Point].Traits | body.Numbers[value.Comma].Traits).Any(value.Fraction)
+		if n, err := strconv.Atoi(cell); err == nil && hasFractions && (n == previous+1 || counted == 0 && n == 1) {
+			counted, previous = counted+1, n
+		}
 	}
-	return named || values == 0 || years > 1 && years == values
+	return named || values == 0 || values > 1 && (years == values || counted == values), !named
 }
 
 func isYear(p *value.Profile) bool {

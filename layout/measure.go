@@ -52,7 +52,9 @@ func (r *reading) measure(p *value.Profile, rows int64) (m measure) {
 		m.csv, m.json = p.Bare, int64(len("false"))*p.Values-p.Trues
 		m.Least.Int, m.Greatest.Int = p.Trues/max(p.Values, 1), min(p.Trues, 1)
 	case r.isTime():
-		m.csv, m.json = p.Bare+p.ISOExtra, p.Bare+p.ISOExtra+2*p.Values
+		if m.csv, m.json = p.Bare+p.ISOExtra, p.Bare+p.ISOExtra+2*p.Values; r.Kind == vector.Timestamp {
+			m.json += p.WholeISOExtra - p.ISOExtra
+		}
 		m.Least.Int, m.Greatest.Int = r.timeValue(p.Earliest[r.order]), r.timeValue(p.Latest[r.order])
 	default:
 		m.csv, m.json, m.HasNaN = p.Bare+numbers.PlainExtra, p.Bare+numbers.JSONExtra, numbers.Traits.Any(value.NaN)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/osdfs/osdfs/layout/internal/value"
 )
@@ -37,6 +38,8 @@ func (o *options) note(p *value.Profile) string {
 		return "these are numbers with the other decimal mark: see decimal="
 	case p.IsNumber(o.locale()) && isDoubtful(n):
 		return "these may be codes, or numbers in groups or brackets: declare a type to read them as numbers"
+	case p.IsNumber(o.locale()) && (n.Significant > float64Significant || n.Digits > float64Digits):
+		return "some numbers have more digits than any type keeps: to round them, declare float64"
 	case p.Traits.Any(value.SubMicrosecond):
 		return "some times are finer than the microseconds of a timestamp"
 	case p.Traits.Any(value.Zoned) && p.Traits.Any(value.Unzoned):
@@ -63,15 +66,16 @@ func (s *Survey) tableNotes(o *options, all *tally) (notes []string) {
 	add(declared[trimOption] == "" && o[trimOption] == "yes", "a space follows each delimiter, and is left out of the values: to keep it, add trim=no")
 	add(declared[blankOption] == "" && o[blankOption] == "skip", "rows of bare delimiters end the file, so all %d are left out: to read them as nulls, add blank=keep", bare)
 	add(declared[blankOption] == "" && o[blankOption] == "" && bare > 0, "rows of bare delimiters, read as nulls: %d; to leave them out, add blank=skip", bare)
-	guessed := declared[headerOption] == "" && o[headerOption] == "yes" && s.body.rows > 0
-	for i := range all.profiles {
-		guessed = guessed && !all.profiles[i].Typed()
-	}
-	add(guessed, "all columns are text, and the first line is taken for their names: if it is a row, add header=no")
+	add(s.headerGuessed && o[headerOption] == "yes" && s.body.rows > 0, "the first line is taken for the names: if it is a row, add header=no")
+	add(s.headerGuessed && o[headerOption] == "no", "the first line is taken for a row: if it has the names, add header=yes")
+	add(declared[decimalOption] == "" && o.locale() == value.Comma && o[delimiterOption] == "comma", `a value such as "1,2" is read as a number: if it is a list, add decimal=point`)
+	// Those who write tabs and pipes often know no quoting.
+	add(declared[quoteOption] == "" && all.breaks > all.lines && (o[delimiterOption] == "tab" || o[delimiterOption] == "pipe"),
+		"some line ends lie inside quotes: if quotes are ordinary characters in this file, add quote=none")
 	return notes
 }
 
-var footerPattern = regexp.MustCompile("(?i)^(```\\s*$|\"?(grand )?(totals?|sum|summe|gesamt|insgesamt|totale?):?\"?[,;|\t])")
+var footerPattern = regexp.MustCompile("(?i)^(```\\s*$|\x1a$|\"?(grand )?(totals?|sum|summe|gesamt|insgesamt|totale?):?\"?[,;|\t])")
 
 // FooterNote returns a note if the last line of a text table, which ends with
 // tail, looks like no row.
@@ -84,4 +88,14 @@ func (o *Opening) FooterNote(tail []byte) string {
 		return fmt.Sprintf("the last line, %s, is read as a row: to leave it out, add footer=1", excerpt(string(tail[at+1:])))
 	}
 	return ""
+}
+
+// TextNote returns a note if a binary table, which starts with head, looks like text.
+func (s *Schema) TextNote(head []byte) string {
+	numeric := slices.ContainsFunc(s.fields, func(f field) bool { return f.typ.base < charType })
+	isControl := func(r rune) bool { return r < ' ' && r != '\t' && r != '\n' && r != '\r' }
+	if !numeric || bytes.Count(head, []byte("\n")) < 2 || bytes.ContainsFunc(head, isControl) {
+		return ""
+	}
+	return "this schema reads binary records, but the file starts like text: if it is text, start the schema with csv"
 }

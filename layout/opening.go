@@ -61,6 +61,10 @@ func (s State) Open(prefix []byte, whole bool) *Opening {
 	if o.held {
 		o.recall(&s.resolved.options)
 	}
+	if bytes.HasPrefix(prefix, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(prefix, []byte("\x00\x00\xfe\xff")) {
+		o.Misfit = &Misfit{1, 1, "the text is UTF-32, which is not read: convert it with iconv -f utf-32 -t utf-8"}
+		return o
+	}
 	units := o.findUnits(prefix)
 	sample := units.Narrow(prefix[len(o.Mark):])
 	if o.Misfit = o.findDialect(sample); o.Misfit != nil {

@@ -159,9 +159,12 @@ func (p *parser) option() {
 	p.need('=', "= and a value")
 	start = p.next()
 	var value string
-	if p.peek('"') {
+	switch {
+	case p.peek('"'):
 		value = p.quoted()
-	} else {
+	case (which == delimiterOption || which == decimalOption) && p.take(','):
+		value = ","
+	default:
 		value = p.span(func(r rune) bool { return r != ',' && r != ')' && !unicode.IsSpace(r) })
 	}
 	canonical, err := which.canonical(value)

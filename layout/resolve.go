@@ -11,7 +11,9 @@ func (s *Survey) resolveText(t *Table) {
 	o, all := s.opening, &s.body
 	resolved := &Schema{form: o.declared.form, options: o.options}
 	options := &resolved.options
-	options.fill(headerOption, func() string { return yesOrNo(options.number(unitsOption) > 0 || s.isHeader()) })
+	isHeader, guessed := s.judgeHeader()
+	s.headerGuessed = guessed && o.declared.options[headerOption] == ""
+	options.fill(headerOption, func() string { return yesOrNo(options.number(unitsOption) > 0 || isHeader) })
 	endsBare := all.marks&bareEnd != 0
 	if t.Header = options[headerOption] == "yes"; t.Header {
 		all.marks |= s.first.marks &^ filledEnd
@@ -25,7 +27,9 @@ func (s *Survey) resolveText(t *Table) {
 	}
 	options.fill(encodingOption, func() string { return utf8Encoding })
 	point, comma := decimalEvidence(all.profiles)
-	if s.settled = options[decimalOption] != "" || point != comma; comma && !point {
+	// Only between semicolons is a decimal comma so usual that one column speaks for another.
+	s.settled = options[decimalOption] != "" || point != comma && (point || options[delimiterOption] == "semicolon")
+	if comma && !point {
 		options.fill(decimalOption, func() string { return "comma" })
 	}
 	options.fill(decimalOption, func() string { return "point" })

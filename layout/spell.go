@@ -53,7 +53,7 @@ func (w *worker) appendCell(dst []byte, r *reading, f *Framing, cell []byte, s s
 		return s.appendText(dst, w.scratch)
 	case r.isTime():
 		date := value.ParseDate(content, f.rules.Century)
-		return s.quote(date.AppendISO(s.quote(dst), r.order))
+		return s.quote(date.AppendISO(s.quote(dst), r.order, s.format == JSONLines && r.Kind == vector.Timestamp))
 	case r.Kind == vector.Bool && s.format == JSONLines:
 		return strconv.AppendBool(dst, value.IsTrue(content))
 	case r.Kind == vector.Bool:

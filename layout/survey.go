@@ -8,6 +8,7 @@ import (
 // tally sums up row groups from their descriptors.
 type tally struct {
 	lines, rows int64
+	breaks      int64
 	odd         [lineKinds]oddLines
 	marks       marks
 	// profiles are those of a text table's columns, and measures of a binary one's.
@@ -21,6 +22,7 @@ func (t *tally) add(g *Group, copies int64) {
 		t.lines += copies * int64(b.lines)
 		t.rows += copies * int64(b.rows)
 	}
+	t.breaks += copies * g.breaks
 	for kind := range t.odd {
 		t.odd[kind].lines += copies * g.odd[kind].lines
 	}
@@ -82,6 +84,8 @@ type Survey struct {
 	ended bool
 	// settled says that the table's decimal mark is known.
 	settled bool
+	// headerGuessed says that the first record could be names or a row.
+	headerGuessed bool
 }
 
 // Survey starts a survey. First is the group of the first record, if any.
@@ -141,6 +145,8 @@ func (s *Survey) Finish(sound bool) Table {
 	t := Table{State: State{declared: o.declared, resolved: o.declared}, Fits: true, Rows: s.body.rows}
 	if s.first != nil {
 		s.resolveText(&t)
+	} else if o.options.number(skipOption) > 0 {
+		t.Notes = []string{"no line follows those that skip= leaves out"}
 	}
 	resolved := t.State.resolved
 	t.misfits = make([]misfits, len(resolved.fields))
@@ -206,6 +212,8 @@ func (s *Survey) describeText(t *Table, i int) {
 		c.Note = "rows are longer than the header: check the delimiter, the quotes and skip="
 	case c.Note == "" && f.typ.base == textType && !o.declaresType(i):
 		c.Note = options.note(p)
+	case c.Note == "" && r.isNumber() && r.locale == value.Comma && o.declared.options[decimalOption] == "" && options.isTwofold(p):
+		c.Note = "read with a decimal comma, as other columns are: if a point starts a fraction here, add decimal=point"
 	}
 	m := r.measure(p, t.Rows)
 	if c.Nulls = m.Nulls; i == 0 && r.Kind == vector.Text && !t.rule.everyLine && s.body.odd[spacesLine].lines > 0 && options[trimOption] != "yes" {

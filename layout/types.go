@@ -135,8 +135,8 @@ func decimalEvidence(profiles []value.Profile) (point, comma bool) {
 
 // isTwofold says whether a column is other numbers in each locale, where nothing
 // else in the table settles which. A point is taken for a fraction's then, except
-// between semicolons, as files have them where it is not.
+// between semicolons or beside decimal commas, where it may well not be.
 func (o *options) isTwofold(p *value.Profile) bool {
 	return p.Traits.Any(value.Twofold) && p.IsNumber(value.Point) && p.IsNumber(value.Comma) &&
-		(o[delimiterOption] == "semicolon" || p.Numbers[value.Comma].Traits.Any(value.Fraction))
+		(o[delimiterOption] == "semicolon" || o.locale() == value.Comma || p.Numbers[value.Comma].Traits.Any(value.Fraction))
 }

@@ -128,6 +128,7 @@ func TestFilesThatDoNotFitAreRefusedWithThePlace(t *testing.T) {
 		{"a,b\n1,\"open\n2,\"shut\"\n", "auto", "line 2, column 2: a quote opens here"},
 		{"\"a,b\n1,2\n", "auto", "line 1, column 1: a quote opens here"},
 		{strings.Repeat("\x01\x00\x02\x00", 100), "auto", "not delimited text"},
+		{"\xff\xfe\x00\x00a\x00\x00\x00", "auto", "UTF-32"},
 		{noise(1, 1<<20), "auto", "not delimited text"},
 		{"a,b\n" + many + "2,\x00\n", "auto", "line 400002, column 2"},
 		{"a\n" + strings.Repeat("x,", 4096) + "x\n", "auto", "at most 4096 fields"},

@@ -7,6 +7,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
@@ -42,8 +43,42 @@ func (s *Store) bequeather(directory *object) (_ *object, pending bool, err erro
 	return nil, false, err
 }
 
+// vacancy is a name that a table has just left for that of a backup, as it does when vim
+// or sed -i.bak saves. The next file to have the name is its heir.
+type vacancy struct {
+	name   string
+	legacy []byte
+	until  time.Time
+}
+
+const vacancyTime = 5 * time.Second
+
+// prepareVacancy returns what a rename within a directory leaves there, or nil.
+func (s *Store) prepareVacancy(o *object, fromName, toName string) (*vacancy, error) {
+	if !o.is(meta.Table|meta.Heir) || !strings.HasPrefix(toName, fromName) {
+		return nil, nil
+	}
+	legacy, err := s.legacyOf(o)
+	return &vacancy{fromName, legacy, time.Now().Add(vacancyTime)}, err
+}
+
 // legacyIn returns the states for a file with a name in a directory to try.
 func (s *Store) legacyIn(directory *object, name string) ([]byte, error) {
+	legacy, err := s.bequestIn(directory, name)
+	if v := directory.vacancy; v != nil && v.name == name && time.Now().Before(v.until) {
+		return joinLegacies(v.legacy, legacy), err
+	}
+	return legacy, err
+}
+
+func joinLegacies(first, second []byte) []byte {
+	if bytes.HasSuffix(first, second) {
+		return first
+	}
+	return slices.Concat(first, second)
+}
+
+func (s *Store) bequestIn(directory *object, name string) ([]byte, error) {
 	above, _, err := s.bequeather(directory)
 	if above == nil {
 		return nil, err
@@ -94,10 +129,7 @@ func (s *Store) prepareLegacy(o, from, to *object, name string, replaced *object
 	if err = errors.Join(err, secondErr, s.loadAttributes(o)); err != nil || first == nil && second == nil {
 		return nothing, err
 	}
-	if !bytes.HasSuffix(first, second) {
-		first = append(first, second...)
-	}
-	return func() { s.makeHeir(o, first) }, nil
+	return func() { s.makeHeir(o, joinLegacies(first, second)) }, nil
 }
 
 func (s *Store) makeHeir(o *object, legacy []byte) {

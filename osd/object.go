@@ -31,6 +31,7 @@ type object struct {
 	// file did not take the one that it was to inherit.
 	bequest *layout.Schema
 	unfit   string
+	vacancy *vacancy
 
 	// version changes with the bytes, the schema and a session's settings, and
 	// arranged when a table is placed again.

@@ -47,6 +47,9 @@ func savedFiles() map[string][2]string {
 		"short years":              {rewritten(isoDate, "$4/$3/$2"), "century=1950"},
 		"names of months":          {replaced("2024-01-25", "25-Jan-2024", "2024-02-03", `"February 3, 2024"`, "2023-12-01", "1 DEC 2023")},
 		"titles":                   {"Sales,,,\nExported by hand\n\n" + clean},
+		"comments":                 {"# by x, y, z, w\n# date: 2020\n" + clean},
+		"details of an account":    {"Account,DE123,EUR\nFrom,2020-01-01\n\n" + clean},
+		"CR CR LF":                 {replaced("\n", "\r\r\n")},
 		"a sep= line":              {"sep=:\n" + replaced(",", ":")},
 		"units":                    {replaced("amount\n", "amount\n,,(ISO),EUR\n")},
 		"a total":                  {clean + "Total,,,1001227.25\n\n", "footer=1"},
@@ -76,13 +79,19 @@ func TestFilesAsTheyAreSavedGiveTheValuesOfTheCleanOne(t *testing.T) {
 func TestUnevenFiles(t *testing.T) {
 	f := newFixture(t, 0)
 	for content, want := range map[string]string{
-		"a,b\n1\n2,x,y\n":             `{"a":1,"b":null,"f3":null} {"a":2,"b":"x","f3":"y"}`,
-		"a,b\r\n1,\"x\r\n\r\ny\"\r\n": `{"a":1,"b":"x\r\n\r\ny"}`,
-		"a,a,,A\n1,2,3,4\n":           `{"a":1,"a_2":2,"f3":3,"A":4}`,
-		"1,x\n2,y\n":                  `{"f1":1,"f2":"x"} {"f1":2,"f2":"y"}`,
-		"\n1.5\n\n2\n":                `{"f1":null} {"f1":1.5} {"f1":null} {"f1":2}`,
-		"a,b\n":                       "",
-		"":                            "",
+		"a,b\n1\n2,x,y\n":                    `{"a":1,"b":null,"f3":null} {"a":2,"b":"x","f3":"y"}`,
+		"a,b\r\n1,\"x\r\n\r\ny\"\r\n":        `{"a":1,"b":"x\r\n\r\ny"}`,
+		"a,a,,A\n1,2,3,4\n":                  `{"a":1,"a_2":2,"f3":3,"A":4}`,
+		"1,x\n2,y\n":                         `{"f1":1,"f2":"x"} {"f1":2,"f2":"y"}`,
+		"\n1.5\n\n2\n":                       `{"f1":null} {"f1":1.5} {"f1":null} {"f1":2}`,
+		"x,NA\ny,1\n":                        `{"f1":"x","f2":null} {"f1":"y","f2":1}`,
+		",0,1\n0,1.5,2.5\n":                  `{"f1":0,"0":1.5,"1":2.5}`,
+		"k,2020-01-31\nx,1.5\n":              `{"k":"x","2020-01-31":1.5}`,
+		"lat,zones\n52.520,\"1,2\"\n":        `{"lat":"52.520","zones":1.2}`,
+		"a,b\n\"8,10\",\"1,234\"\n":          `{"a":8.10,"b":"1,234"}`,
+		"t\n1/13/2020 12:05 AM\n1/15/2020\n": `{"t":"2020-01-13T00:05:00"} {"t":"2020-01-15T00:00:00"}`,
+		"a,b\n":                              "",
+		"":                                   "",
 	} {
 		f.equal(strings.Join(strings.Fields(f.read(f.table(content, "auto"), "all.jsonl")), " "), want)
 	}
@@ -92,18 +101,26 @@ func TestUnevenFiles(t *testing.T) {
 func TestWhatIsInDoubtIsSaidWithItsOption(t *testing.T) {
 	f := newFixture(t, 0)
 	for content, want := range map[string]string{
-		"k;v\nx;1.234\ny;5.678\n":      "decimal=point or decimal=comma",
-		"k,v\nx,03/04/2020\n":          "date=dmy or date=mdy",
-		"k,v\nx,25/04/20\n":            "century=1950",
-		"k,v\nx,$5\ny,$6\n":            "has a unit",
-		"k,v\nx,5 kg\ny,6 kg\n":        "has a unit",
-		"k,v\nx,5\ny,6\nz,none\n":      "null=none",
-		"k,v\nx,5\nTotal,5\n":          "footer=1",
-		"k,v\n\xe9,5\n":                "encoding=latin-1",
-		"ann,paris\nbob,rome\n":        "header=no",
-		"Title\nk,v\nx,5\n":            "skip=0",
-		"k,v\nx,5\n,\n":                "blank=keep",
-		"k,v\nx,\"a\\\"b,c\"\ny,\"d\"": "longer than the header",
+		"k;v\nx;1.234\ny;5.678\n":       "decimal=point or decimal=comma",
+		"k,v\nx,03/04/2020\n":           "date=dmy or date=mdy",
+		"k,v\nx,25/04/20\n":             "century=1950",
+		"k,v\nx,$5\ny,$6\n":             "has a unit",
+		"k,v\nx,5 kg\ny,6 kg\n":         "has a unit",
+		"k,v\nx,5\ny,6\nz,none\n":       "null=none",
+		"k,v\nx,5\nTotal,5\n":           "footer=1",
+		"k,v\n\xe9,5\n":                 "encoding=latin-1",
+		"ann,paris\nbob,rome\n":         "header=no",
+		"Bob,2000,2010\nAl,1,2\n":       "header=no",
+		"bob,\nal,31\n":                 "header=no",
+		"k,7,9\nx,1,2\n":                "header=yes",
+		"lat;n\n52.520;1,50\n":          "as other columns are",
+		"k,v\nx,\"1,2\"\n":              "if it is a list",
+		"a\tb\n1\t\"x\n2\ty\"\n":        "quote=none",
+		"p\n1.000000000000000056e-01\n": "declare float64",
+		"k,v\nx,5\n\x1a":                "footer=1",
+		"Title\nk,v\nx,5\n":             "skip=0",
+		"k,v\nx,5\n,\n":                 "blank=keep",
+		"k,v\nx,\"a\\\"b,c\"\ny,\"d\"":  "longer than the header",
 	} {
 		d := f.describe(f.table(content, "auto"))
 		said := strings.Join(d.Notes, "\n")
@@ -114,6 +131,8 @@ func TestWhatIsInDoubtIsSaidWithItsOption(t *testing.T) {
 			t.Errorf("%q: %q lacks %q", content, said, want)
 		}
 	}
+	f.equal(len(f.describe(f.table(clean, "auto(delimiter=,,decimal=.)")).Notes), 0)
+	f.equal(strings.HasSuffix(f.describe(f.table(clean, "id:int64")).Notes[0], "start the schema with csv"), true)
 }
 
 // Whatever auto accepts has sessions of the sizes that its descriptors tell, and the

@@ -17,8 +17,7 @@ const allFields = "all"
 var errSessionReadOnly = fmt.Errorf("%w: a session is read-only", ErrNotPermitted)
 
 func brokenTable(view *table.View) error {
-	// The cause as text only: this is not the refusal of a schema.
-	return fmt.Errorf("%w: %s", ErrBrokenTable, view.Broken.Error())
+	return fmt.Errorf("%w: %s", ErrBrokenTable, view.Broken.Detail())
 }
 
 // Session is some fields and rows of a table in some format, as the table was when the session was

@@ -267,7 +267,8 @@ func (s *Store) Rename(fromDirectory ID, fromName string, toDirectory ID, toName
 			return s.exchange(from, fromName, o, to, toName, target)
 		}
 		bestow, err := s.prepareLegacy(o, from, to, toName, target)
-		if err == nil && target != nil {
+		left, leftErr := s.prepareVacancy(o, fromName, toName)
+		if err = cmp.Or(err, leftErr); err == nil && target != nil {
 			if err = checkKind(target, o.isDirectory()); err == nil {
 				err = s.unlink(to, toName, target)
 			}
@@ -277,7 +278,9 @@ func (s *Store) Rename(fromDirectory ID, fromName string, toDirectory ID, toName
 		}
 		s.detach(from, fromName, o)
 		s.attach(to, toName, o)
-		bestow()
+		if bestow(); left != nil && from == to {
+			from.vacancy = left
+		}
 		return nil
 	})
 }

@@ -42,6 +42,7 @@ var meanings = map[string]string{
 	"a not between 1 and 2 and b":     `(not ("a">=1 and "a"<=2) and "b"=true)`,
 	"user.größe not in(1,'x', TRUE)":  `not "user.größe" in (1,'x',true)`,
 	"d>=2024-01-31 and d<date '2025'": `("d">='2024-01-31' and "d"<'2025')`,
+	"t>2024-01-31 09:00 or b":         `("t">'2024-01-31 09:00' or "b"=true)`,
 	"notes is not null":               `not "notes" is null`,
 	"a like '%x_'":                    `"a" like '%x_'`,
 }

@@ -192,7 +192,7 @@ func (p *parser) list() (values []Operand) {
 }
 
 var (
-	datePattern   = regexp.MustCompile(`^\d{4}-\d\d-\d\d(T[\d:.+Z-]+)?`)
+	datePattern   = regexp.MustCompile(`^\d{4}-\d\d-\d\d([T ]\d\d?:[\d:.+Z-]+)?`)
 	numberPattern = regexp.MustCompile(`^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?`)
 	reserved      = []string{"and", "or", "not", "between", "in", "like", "is", "null"}
 )

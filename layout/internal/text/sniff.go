@@ -43,7 +43,7 @@ func (d Dialect) UsesBareCR(sample []byte) bool {
 		case c == d.Quote && c != 0 && (at == 0 || strings.IndexByte(before, sample[at-1]) >= 0):
 			at, _ = d.skipQuoted(sample, at)
 			at--
-		case c == '\n':
+		case c == '\n' && !bytes.HasSuffix(sample[:at], []byte("\r\r")): // which is a CR, and an empty line
 			balance--
 		case c == '\r' && !bytes.HasPrefix(sample[at+1:], []byte{'\n'}):
 			balance++

@@ -91,7 +91,7 @@ func (d Dialect) CountTitles(sample []byte) int {
 	if width < 2 {
 		return 0
 	}
-	return d.Breaks(sample[:cmp.Or(sparseTitlesEnd(lines, width), plainTitlesEnd(lines, width))])
+	return d.Breaks(sample[:cmp.Or(sparseTitlesEnd(lines, width), plainTitlesEnd(lines, width), markedTitlesEnd(sample, lines, width))])
 }
 
 // plainTitlesEnd finds lines that hold one cell of words and nothing else, above
@@ -126,15 +126,40 @@ func sparseTitlesEnd(lines []line, width int) int {
 			filled += l.filled()
 			continue
 		}
-		rows := lines[min(len(lines), i+1+countUnits(lines[i:])):]
-		columns := typedColumns(rows, width)
-		named := len(columns) > 0 && !slices.ContainsFunc(columns, func(column int) bool { return l.at(column) != words })
-		if filled > 0 && named && l.counts[words] >= width-1 && countUnits(lines[i-1:]) == 0 {
+		if filled > 0 && startsWithNames(lines[i:], width) && countUnits(lines[i-1:]) == 0 {
 			return l.start
 		}
 		break
 	}
 	return 0
+}
+
+// markedTitlesEnd finds lines above such a line of names that all start with #, or
+// else are narrower and end with an empty one.
+func markedTitlesEnd(sample []byte, lines []line, width int) int {
+	comments, narrow, filled := true, true, 0
+	for i, l := range lines[:min(len(lines), maxTitleLines+1)] {
+		isComment := sample[l.start] == '#'
+		if filled > 0 && (comments && !isComment || narrow && lines[i-1].filled() == 0) && startsWithNames(lines[i:], width) {
+			return l.start
+		}
+		comments, narrow, filled = comments && (isComment || l.filled() == 0), narrow && l.filled() < width-l.unnamed(), filled+l.filled()
+	}
+	return 0
+}
+
+// unnamed is one if the line's first cell is empty, as in a header above an index.
+func (l *line) unnamed() int {
+	if l.filled() > 0 && l.cells[0] == nothing {
+		return 1
+	}
+	return 0
+}
+
+// startsWithNames says whether the first line is words, with numbers or dates beneath them.
+func startsWithNames(lines []line, width int) bool {
+	columns := typedColumns(lines[min(len(lines), 1+countUnits(lines)):], width)
+	return len(columns) > 0 && lines[0].counts[words] >= width-1 && !slices.ContainsFunc(columns, func(column int) bool { return lines[0].at(column) != words })
 }
 
 // CountUnits returns how many lines beneath a header, which starts sample, only

@@ -235,8 +235,9 @@ func (d *Date) Microseconds(order Order) int64 {
 	return Days(d.year, month, day)*DayMicroseconds + int64(d.hour)*3600e6 + d.clock
 }
 
-// AppendISO appends the date as ISO 8601 has it. Its length is that in any order.
-func (d *Date) AppendISO(dst []byte, order Order) []byte {
+// AppendISO appends the date as ISO 8601 has it. If whole, it always has a T and a time
+// with seconds. Its length is that in any order.
+func (d *Date) AppendISO(dst []byte, order Order, whole bool) []byte {
 	pair := func(n int) { dst = append(dst, '0'+byte(n/10), '0'+byte(n%10)) }
 	month, day := d.monthAndDay(order)
 	pair(d.year / 100)
@@ -244,10 +245,16 @@ func (d *Date) AppendISO(dst []byte, order Order) []byte {
 	dst = append(dst, '-')
 	pair(month)
 	dst = append(dst, '-')
-	if pair(day); d.Traits.Any(Clock) {
+	const zeros = ":00:00"
+	switch pair(day); {
+	case whole:
+		dst = append(dst, 'T')
+		pair(d.hour)
+		dst = append(append(dst, d.minutes...), zeros[min(len(d.minutes), len(zeros)):]...)
+	case d.Traits.Any(Clock):
 		dst = append(dst, d.separator)
 		pair(d.hour)
-		dst = append(append(dst, d.minutes...), d.zone...)
+		dst = append(dst, d.minutes...)
 	}
-	return dst
+	return append(dst, d.zone...)
 }

@@ -72,8 +72,8 @@ type Profile struct {
 	Bare    int64
 	Numbers [2]Numbers
 	// Earliest and Latest are microseconds in each order that is not ruled out.
-	Earliest, Latest [Orders]int64
-	ISOExtra, Trues  int64
+	Earliest, Latest               [Orders]int64
+	ISOExtra, WholeISOExtra, Trues int64
 }
 
 // Text is the values and the markers, read as text.
@@ -100,10 +100,10 @@ type Numbers struct {
 }
 
 // Fields lists what is stored, in order.
-func (p *Profile) Fields() (traits [3]*Traits, numbers [34]*int64, texts [7]*[]byte) {
+func (p *Profile) Fields() (traits [3]*Traits, numbers [35]*int64, texts [7]*[]byte) {
 	t, a, b := &p.Text, &p.Numbers[Point], &p.Numbers[Comma]
 	return [...]*Traits{&p.Traits, &a.Traits, &b.Traits}, [...]*int64{
-		&p.Values, &p.Markers, &p.Words, &p.Bytes, &p.Characters, &p.Bare, &p.ISOExtra, &p.Trues,
+		&p.Values, &p.Markers, &p.Words, &p.Bytes, &p.Characters, &p.Bare, &p.ISOExtra, &p.WholeISOExtra, &p.Trues,
 		&t.Bytes, &t.CSVExtra, &t.TSVExtra, &t.JSONExtra, &t.Formulas, &t.Sequences, &t.Strays,
 		&t.CharsetExtra[Mixed], &t.CharsetExtra[Windows], &t.CharsetExtra[Latin],
 		&a.Digits, &a.Scale, &a.Significant, &a.PlainExtra, &a.JSONExtra, &b.Digits, &b.Scale, &b.Significant, &b.PlainExtra, &b.JSONExtra,
@@ -146,6 +146,7 @@ func (p *Profile) Merge(other *Profile) {
 	p.Traits, p.Values, p.Markers, p.Words = p.Traits|other.Traits, p.Values+other.Values, p.Markers+other.Markers, p.Words+other.Words
 	p.Bytes, p.Characters = max(p.Bytes, other.Bytes), max(p.Characters, other.Characters)
 	p.Bare, p.ISOExtra, p.Trues = p.Bare+other.Bare, p.ISOExtra+other.ISOExtra, p.Trues+other.Trues
+	p.WholeISOExtra += other.WholeISOExtra
 }
 
 func (p *Profile) addInstants(order Order, earliest, latest int64, first bool) {

@@ -224,6 +224,7 @@ func (r *Profiler) addDate(p *Profile, s []byte, count int64) bool {
 			p.addInstants(order, instant, instant, p.Values == 0)
 		}
 	}
-	p.ISOExtra += count * int64(len(d.AppendISO(r.scratch, YMD))-len(s))
+	p.ISOExtra += count * int64(len(d.AppendISO(r.scratch, YMD, false))-len(s))
+	p.WholeISOExtra += count * int64(len(d.AppendISO(r.scratch, YMD, true))-len(s))
 	return true
 }

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -37,11 +38,9 @@ type plan struct {
 func (v *View) Open(ctx context.Context, snapshot *extent.Snapshot, request layout.Request, plans Plans) (Session, error) {
 	query, err := v.Query(request)
 	if misfit, ok := errors.AsType[*layout.ValueError](err); ok {
-		// The cause as text only: this is not the refusal of a schema.
-		if place := v.locate(snapshot, v.opening.Checker(v.State.Schema()).Only(misfit.Field)); place != nil {
-			return nil, fmt.Errorf("%w: %s", layout.ErrValue, place.Error())
-		} else if v.Misfit != nil {
-			return nil, fmt.Errorf("%w: %s", layout.ErrValue, v.Misfit.Error())
+		place, _ := errors.AsType[*layout.Misfit](v.locate(snapshot, v.opening.Checker(v.State.Schema()).Only(misfit.Field)))
+		if place = cmp.Or(place, v.Misfit); place != nil {
+			return nil, fmt.Errorf("%w: %s", layout.ErrValue, place.Detail())
 		}
 	}
 	if err != nil {

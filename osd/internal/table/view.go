@@ -108,16 +108,18 @@ func (v *View) locate(snapshot *extent.Snapshot, checker *layout.Checker) error 
 	return nil
 }
 
-// AllNotes returns the table's notes, and one on its last line if that calls for it.
+// AllNotes returns the table's notes, and one on its first or last bytes if they call for it.
 func (v *View) AllNotes(snapshot *extent.Snapshot) []string {
-	notes := slices.Clone(v.Notes)
-	const lastLineBytes = 1024
-	if !v.State.Schema().IsText() {
-		return notes
-	}
+	const sampleBytes = 1024
+	schema, note := v.State.Schema(), ""
 	// What cannot be read is for a reader to report.
-	if tail, err := readTail(snapshot, v.opening, lastLineBytes); err == nil && v.opening.FooterNote(tail) != "" {
-		notes = append(notes, v.opening.FooterNote(tail))
+	if head := make([]byte, min(sampleBytes, snapshot.Size())); !schema.IsText() && snapshot.Fill(head, 0) == nil {
+		note = schema.TextNote(head)
+	} else if tail, err := readTail(snapshot, v.opening, sampleBytes); err == nil {
+		note = v.opening.FooterNote(tail)
 	}
-	return notes
+	if note == "" {
+		return v.Notes
+	}
+	return append(slices.Clone(v.Notes), note)
 }
