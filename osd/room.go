@@ -16,7 +16,8 @@ const (
 	tightPendingBytes = 32 << 10
 	tightSpans        = 1024
 	// After restTime without a commit the host gets back what is no longer needed.
-	restTime = 2 * time.Second
+	restTime      = 2 * time.Second
+	reclaimRounds = 8
 )
 
 // admit takes the lock for a change. If commits have fallen behind, it first waits
@@ -63,16 +64,27 @@ func (s *Store) grow(writing *object, command func() error) error {
 		return command()
 	}
 	err := attempt()
-	// A commit frees what has been removed, and what a placement has held twice.
-	for _, reclaim := range []func(){func() { s.await(&s.placing) }, func() { s.compactForSpace(writing) }, s.shrink} {
-		if !errors.Is(err, ErrNoSpace) {
-			break
-		}
-		if reclaim(); s.Flush() == nil {
-			err = attempt()
+	// Compaction in the background can hold the very room that ours needs, or take what
+	// ours has freed. So it is worth another round for as long as either gets on.
+	for round, done := 0, int64(-1); errors.Is(err, ErrNoSpace) && round < reclaimRounds && done != s.compactions(); round++ {
+		done = s.compactions()
+		// A commit frees what has been removed, and what a placement has held twice.
+		for _, reclaim := range []func(){func() { s.await(&s.placing) }, func() { s.compactForSpace(writing) }, s.rest} {
+			if !errors.Is(err, ErrNoSpace) {
+				break
+			}
+			if reclaim(); s.Flush() == nil {
+				err = attempt()
+			}
 		}
 	}
 	return err
+}
+
+func (s *Store) compactions() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.compacting.done
 }
 
 // install is change for a command that puts new extents in a Map. If it is not
@@ -109,7 +121,18 @@ func (s *Store) isWritable() bool {
 	return s.refusal == nil
 }
 
-// restRegularly shrinks the metadata and the reserves whenever work has stopped.
+// rest shrinks the metadata and the reserves.
+func (s *Store) rest() {
+	s.shrink()
+	s.pool.Rest()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.pending.bytes+s.unwrittenBytes == 0 {
+		s.db.Rest()
+	}
+}
+
+// restRegularly rests whenever work has stopped.
 func (s *Store) restRegularly() {
 	seen, rested := int64(0), int64(-1)
 	s.every(restTime/2, func() {
@@ -117,13 +140,7 @@ func (s *Store) restRegularly() {
 		commits := s.commits
 		s.mu.Unlock()
 		if commits == seen && commits != rested {
-			s.shrink()
-			s.pool.Rest()
-			s.mu.Lock()
-			if s.pending.bytes+s.unwrittenBytes == 0 {
-				s.db.Rest()
-			}
-			s.mu.Unlock()
+			s.rest()
 			rested = commits
 		}
 		seen = commits
