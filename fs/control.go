@@ -9,34 +9,69 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
 
+	"github.com/osdfs/osdfs/layout/expr"
 	"github.com/osdfs/osdfs/osd"
 )
 
 const (
-	controlName = ".osd"
-	statsName   = "stats"
+	controlName     = ".osd"
+	objectsName     = "objects"
+	collectionsName = "collections"
 )
 
-// controlFile is .osd or a file in it. A file's text is made when it is looked
-// up, so that its size is true.
-type controlFile struct {
-	stat osd.Stat
-	text []byte
-}
+// controlKind says what a file is that is .osd or lies in it.
+type controlKind int
 
-func (c *controlFile) isDirectory() bool { return c.stat.Mode&unix.S_IFMT == unix.S_IFDIR }
+const (
+	topDirectory controlKind = iota
+	statsFile
+	objectsDirectory
+	collectionsDirectory
+	// collectionDirectory is the only one that is an object too, with attributes of its own.
+	collectionDirectory
+	queryDirectory
+	resultDirectory
+	linkFile
+)
+
+// topEntries are those of .osd, in order. A collection's has only the last.
+var topEntries = []struct {
+	name string
+	kind controlKind
+}{{collectionsName, collectionsDirectory}, {objectsName, objectsDirectory}, {"stats", statsFile}, {"query", queryDirectory}}
+
+// controlFile is .osd or a file in it. Its text is made when it is looked up, so that its
+// size is true: the content of a file, a link's target, or a query's condition.
+type controlFile struct {
+	kind controlKind
+	text string
+	stat osd.Stat
+}
 
 // Lend reads a file's text.
 func (c *controlFile) Lend(spare []byte, offset int64) (parts [][]byte, done func(), err error) {
-	if rest := c.text[min(offset, int64(len(c.text))):]; len(rest) > 0 {
-		parts = append(parts, rest[:min(len(rest), len(spare))])
+	if n := copy(spare, c.text[min(offset, int64(len(c.text))):]); n > 0 {
+		parts = append(parts, spare[:n])
 	}
 	return parts, func() {}, nil
 }
 
+func (n *node) is(kind controlKind) bool { return n.control != nil && n.control.kind == kind }
+
+// isMadeUp says whether a node lies in .osd and is no object.
+func (n *node) isMadeUp() bool { return n.control != nil && !n.is(collectionDirectory) }
+
 // reserves says whether a name in a directory belongs to the filesystem.
 func (n *node) reserves(name string) bool {
 	return n.control != nil || name == controlName && n.id.Object == 0
+}
+
+// container is what a node in .osd searches: the root's serves the default partition.
+func (n *node) container() osd.ID {
+	if n.id == osd.Root {
+		return osd.ID{Partition: osd.DefaultPartition}
+	}
+	return n.id
 }
 
 // derivedInode is the lasting inode number of a virtual file, from its name and
@@ -47,57 +82,97 @@ func derivedInode(owner uint64, name string) uint64 {
 	return virtualInode | h.Sum64()%virtualInode
 }
 
-func (f *filesystem) lookupControl(parent node, name string, out *fuse.EntryOut) error {
-	owner, err := f.device.Stat(parent.id)
+// madeUp returns a node that has a name in a directory.
+func (f *filesystem) madeUp(parent node, name string, kind controlKind, text string) (node, error) {
+	above, err := f.stat(parent)
+	t := time.Now()
+	stat := osd.Stat{
+		Inode: derivedInode(above.Inode, name), ParentInode: above.Inode, Mode: unix.S_IFDIR | 0o555, Links: 2,
+		UID: above.UID, GID: above.GID, Accessed: t, Modified: t, Changed: t,
+	}
+	if mode, ok := map[controlKind]uint32{statsFile: unix.S_IFREG | 0o444, linkFile: unix.S_IFLNK | 0o777}[kind]; ok {
+		stat.Mode, stat.Links, stat.Size = mode, 1, int64(len(text))
+	}
+	return node{id: parent.id, control: &controlFile{kind, text, stat}}, err
+}
+
+func (f *filesystem) statControl(n node) (osd.Stat, error) {
+	stat := n.control.stat
+	if !n.is(collectionsDirectory) {
+		return stat, nil
+	}
+	// Whoever may make files in a partition may make collections.
+	partition, err := f.device.Stat(n.id)
+	stat.Mode, stat.UID, stat.GID = partition.Mode, partition.UID, partition.GID
+	return stat, err
+}
+
+// controlChild finds a name that a directory reserves.
+func (f *filesystem) controlChild(in *fuse.InHeader, parent node, name string) (node, error) {
+	switch {
+	case parent.control == nil || parent.is(collectionDirectory) && name == controlName:
+		return f.madeUp(parent, name, topDirectory, "")
+	case parent.is(topDirectory):
+		return f.topChild(parent, name)
+	case parent.is(objectsDirectory):
+		return f.objectNamed(in, parent, name)
+	case parent.is(collectionsDirectory):
+		stat, err := f.device.LookupCollection(parent.container().Partition, name)
+		return collectionNode(parent, stat), err
+	case parent.is(queryDirectory):
+		// Asking for an object that cannot be checks the condition, and finds nothing.
+		where := expr.Unescape(name)
+		if _, _, err := f.device.Search(osd.SearchRequest{Container: parent.container(), Where: where, User: user(in), Object: 1, Limit: 1}); err != nil {
+			return node{}, fmt.Errorf("query %.200q: %w", where, err)
+		}
+		return f.madeUp(parent, name, resultDirectory, where)
+	}
+	match, err := f.matchNamed(in, parent, name)
+	if err != nil {
+		return node{}, err
+	}
+	return f.linkTo(in, parent, name, &match)
+}
+
+func (f *filesystem) topChild(parent node, name string) (node, error) {
+	for _, entry := range topEntries {
+		if entry.name != name || parent.id.Object != 0 && entry.kind != queryDirectory {
+			continue
+		}
+		if entry.kind != statsFile {
+			return f.madeUp(parent, name, entry.kind, "")
+		}
+		text, err := f.statsText()
+		if err != nil {
+			return node{}, err
+		}
+		return f.madeUp(parent, name, statsFile, string(text))
+	}
+	return node{}, osd.ErrNotFound
+}
+
+// enterControl answers with a node whose name the kernel is not to keep: what a name in .osd
+// leads to depends on the moment, and on who asks.
+func (f *filesystem) enterControl(n node, out *fuse.EntryOut) error {
+	stat, err := f.stat(n)
 	if err != nil {
 		return err
 	}
-	t := time.Now()
-	c := &controlFile{stat: osd.Stat{
-		Inode: derivedInode(owner.Inode, name), Mode: unix.S_IFDIR | 0o555, Links: 2,
-		UID: owner.UID, GID: owner.GID, Accessed: t, Modified: t, Changed: t,
-	}}
-	if parent.control != nil {
-		if name != statsName {
-			return osd.ErrNotFound
-		}
-		if c.text, err = f.statsText(); err != nil {
-			return err
-		}
-		c.stat.Mode, c.stat.Links, c.stat.Size = unix.S_IFREG|0o444, 1, int64(len(c.text))
+	if fillAttr(&out.Attr, &stat); n.control == nil {
+		out.NodeId = f.nodes.object(n.id)
+	} else {
+		out.NodeId = f.nodes.control(n)
 	}
-	out.NodeId = f.nodes.control(parent.id, c)
-	fillAttr(&out.Attr, &c.stat)
 	return nil
 }
 
-// statsText is the device's counts in Prometheus text form. It is written here
-// because the Prometheus library spells a million as 1e+06, which a shell
-// cannot subtract.
-func (f *filesystem) statsText() ([]byte, error) {
-	u, err := f.device.Usage()
-	var text []byte
-	for _, m := range []struct {
-		name, kind, help string
-		value            int64
-	}{
-		{"device_read_bytes_total", "counter", "Bytes read from the device.", u.DeviceReadBytes},
-		{"device_written_bytes_total", "counter", "Bytes written to the device.", u.DeviceWrittenBytes},
-		{"device_used_bytes", "gauge", "Bytes of the device in use.", u.UsedBytes},
-		{"device_available_bytes", "gauge", "Bytes that the device can still take.", u.AvailableBytes},
-		{"buffered_bytes", "gauge", "Memory that holds writes not yet on the device.", u.BufferedBytes},
-		{"cache_bytes", "gauge", "Memory that the cache holds.", u.CachedBytes},
-		{"cache_hits_total", "counter", "Lookups that the cache answered.", u.CacheHits},
-		{"cache_misses_total", "counter", "Lookups that the cache had to load.", u.CacheMisses},
-		{"commits_total", "counter", "Transactions committed.", u.Commits},
-		{"placements_total", "counter", "Times that a table was placed.", u.Placements},
-		{"running_placements", "gauge", "Tables that are being placed.", u.RunningPlacements},
-		{"unplaced_tables", "gauge", "Tables that wait to be placed again.", u.UnplacedTables},
-		{"compactions_total", "counter", "Extents that compaction has made.", u.Compactions},
-		{"running_compactions", "gauge", "Files that are being compacted.", u.RunningCompactions},
-		{"fragmented_files", "gauge", "Files that wait for compaction to look at them.", u.FragmentedFiles},
-	} {
-		text = fmt.Appendf(text, "# HELP osdfs_%[1]s %[2]s\n# TYPE osdfs_%[1]s %[3]s\nosdfs_%[1]s %[4]d\n", m.name, m.help, m.kind, m.value)
+func (f *filesystem) lookupControl(in *fuse.InHeader, parent node, name string, out *fuse.EntryOut) fuse.Status {
+	n, err := f.controlChild(in, parent, name)
+	if err == nil {
+		err = f.enterControl(n, out)
 	}
-	return text, err
+	if parent.is(queryDirectory) {
+		return f.refuse(parent, in, err)
+	}
+	return f.status(parent.id, err)
 }

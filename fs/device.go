@@ -14,6 +14,7 @@ type Device interface {
 	Objects
 	Attributes
 	Sessions
+	Collections
 }
 
 // Tree gives objects names.
@@ -48,6 +49,22 @@ type Attributes interface {
 	ListAttributes(id osd.ID) ([]osd.StoredAttribute, error)
 	Named(id osd.ID, name string) ([]byte, error)
 	SetNamed(id osd.ID, name string, value []byte) error
+	GetPage(id osd.ID, page uint32) ([]osd.Attribute, error)
+	Search(request osd.SearchRequest) (matches []osd.Match, more bool, err error)
+}
+
+// Collections groups objects.
+type Collections interface {
+	MakeCollection(partition uint64, name string, template osd.Template) (osd.Stat, error)
+	LookupCollection(partition uint64, name string) (osd.Stat, error)
+	ReadCollections(partition uint64, after string, limit int) ([]osd.Entry, error)
+	RenameCollection(partition uint64, from, to string) error
+	RemoveCollection(id osd.ID, force bool) error
+	ListCollection(collection osd.ID, initial uint64, limit int, wanted ...osd.AttributeID) (osd.Listing, error)
+	Collections(id osd.ID) ([]osd.Entry, error)
+	ChangeCollections(id osd.ID, leave, join []uint64) error
+	SetMemberAttributes(collection osd.ID, user osd.User, attributes ...osd.Attribute) error
+	SetMemberNamed(collection osd.ID, user osd.User, name string, value []byte) error
 }
 
 // Sessions reads tables by field.

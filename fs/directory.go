@@ -30,6 +30,9 @@ type listing struct {
 	base    uint64
 	names   []string
 	offsets map[string]uint64
+	// cursor stands in for those in .osd, and inquiry is a Search.
+	cursor  *cursor
+	inquiry *inquiry
 }
 
 func (f *filesystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
@@ -63,7 +66,7 @@ func (f *filesystem) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.D
 // false. Only ordinary objects come with their attributes.
 func (f *filesystem) list(in *fuse.ReadIn, limit int, add func(fuse.DirEntry, *osd.Stat) bool) error {
 	n, l := f.nodes.get(in.NodeId), f.directories.get(in.Fh)
-	if in.Offset < dots || n.control != nil {
+	if in.Offset < dots {
 		fixed, err := f.fixedEntries(n)
 		if err != nil {
 			return err
@@ -73,12 +76,12 @@ func (f *filesystem) list(in *fuse.ReadIn, limit int, add func(fuse.DirEntry, *o
 				return nil
 			}
 		}
-		if n.control != nil {
-			return nil
-		}
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if n.control != nil {
+		return f.listControl(in, n, l, add)
+	}
 	after, err := l.seek(f.device, n.id, in.Offset)
 	var entries []osd.Entry
 	if err == nil {
@@ -97,16 +100,12 @@ func (f *filesystem) list(in *fuse.ReadIn, limit int, add func(fuse.DirEntry, *o
 
 func (f *filesystem) fixedEntries(n node) ([]fuse.DirEntry, error) {
 	stat, err := f.device.Stat(n.id)
-	entries := []fuse.DirEntry{{Name: ".", Mode: unix.S_IFDIR, Ino: stat.Inode}, {Name: "..", Mode: unix.S_IFDIR, Ino: stat.ParentInode}}
 	if n.control != nil {
-		entries[0].Ino, entries[1].Ino = n.control.stat.Inode, stat.Inode
-		entries = append(entries, fuse.DirEntry{Name: statsName, Mode: unix.S_IFREG, Ino: derivedInode(stat.Inode, statsName)})
+		stat = n.control.stat
 	}
-	return entries, err
+	return []fuse.DirEntry{{Name: ".", Mode: unix.S_IFDIR, Ino: stat.Inode}, {Name: "..", Mode: unix.S_IFDIR, Ino: stat.ParentInode}}, err
 }
 
-// seek makes an offset the base, or the end if that comes first. Outside the
-// last reply it has to count from the start.
 func (l *listing) restart(offset uint64, name string) {
 	l.base, l.names, l.offsets = offset, []string{name}, map[string]uint64{}
 }

@@ -17,7 +17,7 @@ var (
 	errSessionReadOnly = fmt.Errorf("%w: a session is read-only; write to its table", osd.ErrNotPermitted)
 	errSessionMoved    = fmt.Errorf("%w: a session cannot be renamed; copy it", osd.ErrNotPermitted)
 	errReserved        = fmt.Errorf("%w: .osd belongs to the filesystem", osd.ErrNotPermitted)
-	errDenied          = errors.New("permission denied: a session or a schema needs the same right on its table")
+	errDenied          = fmt.Errorf("%w: a session or a schema needs the same right on its table", osd.ErrDenied)
 	errStale           = errors.New("the session has become an ordinary file: open it again")
 	errLostField       = errors.New("the session no longer suits its table; set its attributes again")
 	errValueTooLong    = errors.New("longer than the 64 KiB of one attribute: osdfs info shows it")
@@ -51,7 +51,7 @@ var errnos = []struct {
 	{layout.ErrRequest, unix.EINVAL},
 	{layout.ErrValue, unix.EBADMSG},
 	{layout.ErrTooLarge, unix.EFBIG},
-	{errDenied, unix.EACCES},
+	{osd.ErrDenied, unix.EACCES},
 	{errLostField, unix.EBADMSG},
 	{errStale, unix.ESTALE},
 	{errValueTooLong, unix.E2BIG},

@@ -11,8 +11,8 @@ import (
 // node is an inode as the kernel knows it. The table hands out copies.
 type node struct {
 	number uint64
-	// id is the object: for a session by name its table, and for .osd and its
-	// files the directory that has it.
+	// id is the object: for a session by name its table, and for what is made up in
+	// .osd the directory or the collection that has that.
 	id osd.ID
 	// At most one of these is set. With none, the node is an ordinary object.
 	session *sessionFile
@@ -31,11 +31,10 @@ func (n *node) isOrdinary() bool { return n.session == nil && n.control == nil }
 
 // nodeTable holds the nodes that the kernel has looked up and not forgotten.
 type nodeTable struct {
-	mu       sync.RWMutex
-	byNumber map[uint64]*node
-	byObject map[osd.ID]*node
-	// byControl has each .osd, by the directory that it is in.
-	byControl map[osd.ID]*node
+	mu        sync.RWMutex
+	byNumber  map[uint64]*node
+	byObject  map[osd.ID]*node
+	byControl map[controlKey]*node
 	// bySession has each session's newest node.
 	bySession map[sessionKey]*node
 	last      uint64
@@ -43,7 +42,7 @@ type nodeTable struct {
 
 func newNodeTable() *nodeTable {
 	t := &nodeTable{
-		byNumber: map[uint64]*node{}, byObject: map[osd.ID]*node{}, byControl: map[osd.ID]*node{},
+		byNumber: map[uint64]*node{}, byObject: map[osd.ID]*node{}, byControl: map[controlKey]*node{},
 		bySession: map[sessionKey]*node{}, last: fuse.FUSE_ROOT_ID - 1,
 	}
 	t.object(osd.Root)
@@ -96,19 +95,25 @@ func (t *nodeTable) session(s *sessionFile) node {
 	return *n
 }
 
+// controlKey tells apart the nodes in .osd. One with another text is another node.
+type controlKey struct {
+	inode  uint64
+	target osd.ID
+	text   string
+}
+
+func (c *controlFile) key() controlKey { return controlKey{c.stat.Inode, c.stat.ID, c.text} }
+
 // control counts a lookup of .osd or a file in it.
-func (t *nodeTable) control(owner osd.ID, c *controlFile) uint64 {
+func (t *nodeTable) control(found node) uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if n := t.byControl[owner]; n != nil && c.isDirectory() {
-		n.lookups++
-		return n.number
+	key := found.control.key()
+	if t.byControl[key] == nil {
+		t.byControl[key] = t.add(&found)
 	}
-	n := t.add(&node{id: owner, control: c, lookups: 1})
-	if c.isDirectory() {
-		t.byControl[owner] = n
-	}
-	return n.number
+	t.byControl[key].lookups++
+	return t.byControl[key].number
 }
 
 // convert makes a named session's node that of the ordinary file into which
@@ -188,9 +193,9 @@ func (f *filesystem) Forget(number, lookups uint64) {
 		n.release()
 	}
 	t.dropSession(n)
-	for _, index := range []map[osd.ID]*node{t.byObject, t.byControl} {
-		if index[n.id] == n {
-			delete(index, n.id)
-		}
+	if n.control != nil {
+		delete(t.byControl, n.control.key())
+	} else if t.byObject[n.id] == n {
+		delete(t.byObject, n.id)
 	}
 }

@@ -26,7 +26,7 @@ func (f *filesystem) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Sta
 	switch mode := in.Mode &^ unix.FALLOC_FL_KEEP_SIZE; {
 	case err != nil:
 	case mode == unix.FALLOC_FL_PUNCH_HOLE:
-		err = object.Punch(offset, length)
+		err = object.PunchHole(offset, length)
 	case mode == 0 || mode == unix.FALLOC_FL_ZERO_RANGE:
 		err = object.Allocate(offset, length, osd.AllocateOptions{KeepSize: mode != in.Mode, Zero: mode != 0})
 	default:

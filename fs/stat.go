@@ -55,8 +55,8 @@ func (f *filesystem) stat(n node) (osd.Stat, error) {
 		return f.statLive(n.session)
 	case n.session != nil && !n.session.blind:
 		return f.statSession(n.session)
-	case n.control != nil:
-		return n.control.stat, nil
+	case n.isMadeUp():
+		return f.statControl(n)
 	}
 	return f.device.Stat(n.id)
 }
@@ -65,7 +65,7 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	n, change := f.nodes.get(in.NodeId), statChange(in)
 	var err error
 	switch {
-	case n.control != nil:
+	case n.isMadeUp():
 		err = errReserved
 	case n.session != nil && (change.Size != nil || !n.session.named):
 		n, err = f.sessionToFile(n)
@@ -77,7 +77,7 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 		return f.refuse(n, &in.InHeader, err)
 	}
 	stat, err := f.device.SetStat(n.id, change)
-	if err == nil && n.session != nil {
+	if err == nil && !n.isOrdinary() {
 		return f.getAttr(&in.InHeader, out)
 	}
 	fillAttr(&out.Attr, &stat)

@@ -14,7 +14,7 @@ import (
 func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(parent.id, f.lookupControl(parent, name, out))
+		return f.lookupControl(in, parent, name, out)
 	}
 	stat, err := f.device.Lookup(parent.id, name)
 	switch {
@@ -40,7 +40,7 @@ func template(in *fuse.InHeader, mode, umask uint32) osd.Template {
 func (f *filesystem) makeObject(in *fuse.InHeader, name string, template osd.Template, out *fuse.EntryOut) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(parent.id, errReserved)
+		return f.refuse(parent, in, f.makeControl(in, parent, name, template, out))
 	}
 	stat, err := f.device.Make(parent.id, name, template)
 	if err == nil {
@@ -66,13 +66,21 @@ func (f *filesystem) Symlink(_ <-chan struct{}, in *fuse.InHeader, target, name 
 }
 
 func (f *filesystem) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
-	id := f.nodes.get(in.NodeId).id
-	handle, err := f.device.OpenObject(id)
+	n := f.nodes.get(in.NodeId)
+	target, err := f.readLink(n)
+	return target, f.status(n.id, err)
+}
+
+func (f *filesystem) readLink(n node) ([]byte, error) {
+	if n.control != nil {
+		return []byte(n.control.text), nil
+	}
+	handle, err := f.device.OpenObject(n.id)
 	if err != nil {
-		return nil, f.status(id, err)
+		return nil, err
 	}
 	target, err := io.ReadAll(io.NewSectionReader(handle, 0, unix.PathMax))
-	return target, f.status(id, errors.Join(err, handle.Close()))
+	return target, errors.Join(err, handle.Close())
 }
 
 func (f *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
@@ -97,7 +105,7 @@ func (f *filesystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out *
 func (f *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(osd.Root, errReserved)
+		return f.refuse(parent, in, f.removeControl(in, parent, name, false))
 	}
 	if session := f.sessionNamed(parent.id, name); session != nil {
 		return f.refuse(node{session: session}, in, f.closeSession(in, session))
@@ -108,7 +116,7 @@ func (f *filesystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) f
 func (f *filesystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
 	if parent.reserves(name) {
-		return f.status(osd.Root, errReserved)
+		return f.refuse(parent, in, f.removeControl(in, parent, name, true))
 	}
 	return f.status(parent.id, f.unnaming(parent.id, name, func() error { return f.device.Unlink(parent.id, name, true) }))
 }
@@ -142,7 +150,7 @@ func (f *filesystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, fromName, toNa
 	case !ok:
 		return fuse.EINVAL
 	case from.reserves(fromName) || to.reserves(toName):
-		return f.status(osd.Root, errReserved)
+		return f.refuse(to, &in.InHeader, f.renameControl(&in.InHeader, from, fromName, to, toName, mode))
 	}
 	if session := f.sessionNamed(from.id, fromName); session != nil {
 		return f.refuse(node{session: session}, &in.InHeader, errSessionMoved)

@@ -51,13 +51,15 @@ func (f *filesystem) getXAttr(n node, in *fuse.InHeader, name string) ([]byte, e
 	case n.session != nil && !n.session.named && name == osd.AccessACL:
 		// Opening a session needs the same permission on its table.
 		return f.sessionACL(n.session)
-	case isOwn && n.control == nil:
+	case n.is(collectionsDirectory) && name == osd.AccessACL:
+		return f.device.Named(n.id, name)
+	case isOwn && (!n.isMadeUp() || own == "error"):
 		value, err := f.getOwn(n, in, own)
 		if err == nil && value == nil {
 			err = osd.ErrNoAttribute
 		}
 		return value, err
-	case n.isOrdinary() || n.session != nil && n.session.named:
+	case n.isOrdinary() || n.is(collectionDirectory) || n.session != nil && n.session.named:
 		return f.device.Named(n.id, name)
 	}
 	return nil, osd.ErrNoAttribute
@@ -108,7 +110,7 @@ func (f *filesystem) changeXAttr(interrupted <-chan struct{}, in *fuse.InHeader,
 	err := f.checkFlags(n, in, name, flags)
 	switch {
 	case err != nil:
-	case n.control != nil:
+	case n.isMadeUp():
 		err = errReserved
 	case n.session != nil && n.session.blind:
 		err = errDenied
@@ -125,7 +127,7 @@ func (f *filesystem) changeXAttr(interrupted <-chan struct{}, in *fuse.InHeader,
 }
 
 func (f *filesystem) checkFlags(n node, in *fuse.InHeader, name string, flags uint32) error {
-	if flags&(unix.XATTR_CREATE|unix.XATTR_REPLACE) == 0 {
+	if flags&(unix.XATTR_CREATE|unix.XATTR_REPLACE) == 0 || strings.HasPrefix(name, ownPrefix+membersPrefix) {
 		return nil
 	}
 	_, err := f.getXAttr(n, in, name)
@@ -141,7 +143,7 @@ func (f *filesystem) checkFlags(n node, in *fuse.InHeader, name string, flags ui
 // ListXAttr shows only what is safe to replay on a copy.
 func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte) (uint32, fuse.Status) {
 	n := f.nodes.get(in.NodeId)
-	if !n.isOrdinary() {
+	if !n.isOrdinary() && !n.is(collectionDirectory) {
 		return 0, fuse.OK
 	}
 	attributes, err := f.device.ListAttributes(n.id)
@@ -151,7 +153,7 @@ func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte
 	var names, own []byte
 	for _, a := range attributes {
 		switch name, isOwn := ownName(a.AttributeID); {
-		case a.Page == osd.QuotasPage && !isAdministrator(in):
+		case a.IsQuota() && !isAdministrator(in):
 		case isOwn:
 			own = append(own, ownPrefix+name+"\x00"...)
 		case a.Name == "":

@@ -37,9 +37,11 @@ func (f *filesystem) guardNumber(n node, a osd.AttributeID) error {
 }
 
 // guardChange comes before a change of an attribute under user.osd.
-func (f *filesystem) guardChange(n node, caller *fuse.InHeader, a osd.AttributeID) error {
+func (f *filesystem) guardChange(n node, caller *fuse.InHeader, a osd.AttributeID, value []byte) error {
 	switch {
-	case a.Page == osd.QuotasPage && !isAdministrator(caller):
+	case a.Page == osd.CollectionsPage:
+		return f.guardPointer(caller, n.id, value)
+	case a.IsQuota() && !isAdministrator(caller):
 		return fmt.Errorf("%w: only root and the mount's owner set quotas", osd.ErrNotPermitted)
 	case a == osd.WritableAttribute && n.session != nil:
 		return f.checkPermission(caller, n.session.table, unix.W_OK)

@@ -67,20 +67,15 @@ func resolveOwn(name string) (ownAttribute, error) {
 	if a, ok := ownAttributes[name]; ok {
 		return a, nil
 	}
-	if slices.Contains([]string{"id", "error", "sessions"}, name) {
+	if slices.Contains([]string{"id", "error", "sessions", "pages"}, name) {
 		return ownAttribute{}, nil
 	}
 	numbers, isPage := strings.CutPrefix(name, "page.")
 	if !isPage {
 		return ownAttribute{}, fmt.Errorf("%.80q is %w: this version has no such attribute, and the names under %s are its own", ownPrefix+name, osd.ErrUnsupported, ownPrefix)
 	}
-	first, second, _ := strings.Cut(numbers, ".")
-	page, pageErr := strconv.ParseUint(first, 16, 32)
-	number, numberErr := strconv.ParseUint(second, 16, 32)
-	if pageErr != nil || numberErr != nil || numbers != strings.ToLower(numbers) {
-		return ownAttribute{}, fmt.Errorf("%w: write %spage.PAGE.NUMBER with both in lower-case hexadecimal, as in page.10001.a", osd.ErrInvalid, ownPrefix)
-	}
-	return ownAttribute{id: osd.AttributeID{Page: uint32(page), Number: uint32(number)}, writable: true}, nil
+	id, err := osd.ParseAttributeID(numbers)
+	return ownAttribute{id: id, writable: true}, err
 }
 
 func cutPart(name string) (index int, of string, ok bool) {
@@ -119,6 +114,10 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 		return nil, nil
 	case name == "sessions":
 		return f.sessionNames(in, n.id)
+	case name == "pages":
+		return f.pageDirectory(n)
+	case name == collectionsName && n.isOrdinary() && n.id.Object != 0:
+		return f.collectionNames(n.id)
 	}
 	a, err := resolveOwn(name)
 	if err != nil || f.guardNumber(n, a.id) != nil {
@@ -132,6 +131,24 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 		return strconv.AppendUint(nil, binary.BigEndian.Uint64(values[0]), 10), nil
 	}
 	return values[0], nil
+}
+
+// pageDirectory is user.osd.pages: a line for each page, with its number and its name.
+func (f *filesystem) pageDirectory(n node) (lines []byte, err error) {
+	base := uint32(0)
+	switch {
+	case n.id == osd.Root:
+		base = osd.RootPages
+	case n.id.Object == 0:
+		base = osd.PartitionPages
+	case n.is(collectionDirectory):
+		base = osd.CollectionPages
+	}
+	pages, err := f.device.GetPage(n.id, base+osd.DirectoryPage)
+	for _, page := range pages {
+		lines = fmt.Appendf(lines, "%x %s\n", page.Number, bytes.Join(bytes.Fields(bytes.TrimRight(page.Value, "\x00")), []byte(" ")))
+	}
+	return lines, err
 }
 
 func (f *filesystem) reason(n node, in *fuse.InHeader) ([]byte, error) {
@@ -151,6 +168,10 @@ func (f *filesystem) reason(n node, in *fuse.InHeader) ([]byte, error) {
 func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name string, value []byte) error {
 	if index, of, ok := cutPart(name); ok && of == "schema" {
 		return f.stage(n.id, in.Uid, index, value)
+	} else if of, ok := strings.CutPrefix(name, membersPrefix); ok {
+		return f.setOnMembers(in, n, of, value)
+	} else if name == collectionsName {
+		return f.setCollections(in, n.id, value)
 	}
 	a, err := resolveOwn(name)
 	switch {
@@ -171,7 +192,7 @@ func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name
 		}
 		value = binary.BigEndian.AppendUint64(nil, uint64(number))
 	}
-	if err = f.guardChange(n, in, a.id); err == nil {
+	if err = f.guardChange(n, in, a.id, value); err == nil {
 		err = f.device.SetAttributesContext(ctx, n.id, osd.Attribute{AttributeID: a.id, Value: value})
 	}
 	if err == nil && a.id == osd.LengthAttribute {

@@ -63,7 +63,9 @@ func TestAHostThatSomethingElseFills(t *testing.T) {
 		s.directory = s.local
 		s.sh(fillHost + `fill`)
 		s.mount()
-		s.sh(`cd "$MNT/p"; cmp accepted <(head -c 3M "$LOCAL/noise"); rm old; sync .; echo ok > new; sync new; is "$(ls | xargs)" 'accepted new'; rm "$LOCAL/host/filler"`)
+		s.sh(`cd "$MNT/p"; size=$(stat -c %s accepted); test $size -ge $((3 << 20))
+			cmp accepted <(head -c 3M "$LOCAL/noise"; head -c $((size - (3 << 20))) /dev/zero) # and what dd got in before it was refused
+			rm old; sync .; echo ok > new; sync new; is "$(ls | xargs)" 'accepted new'; rm "$LOCAL/host/filler"`)
 	})
 }
 

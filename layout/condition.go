@@ -124,6 +124,8 @@ func (r *reading) literalOf(operand expr.Operand) (l literal, wanted string) {
 		l.Bytes = spelled
 	case r.Kind == vector.Text:
 		wanted = "text in single quotes"
+	case r.Kind == vector.Bytes && operand.Kind == expr.Bytes:
+		l.Bytes = spelled
 	case r.Kind == vector.Bytes:
 		var err error
 		if l.Bytes, err = hex.DecodeString(operand.Value); err != nil || operand.Kind != expr.Text {
@@ -135,11 +137,11 @@ func (r *reading) literalOf(operand expr.Operand) (l literal, wanted string) {
 			wanted = "true or false"
 		}
 	case r.isTime():
-		date := value.ParseDate(spelled, 0)
-		if date.Traits.Any(value.NotYMD | value.SubMicrosecond) {
+		instant, ok := expr.ParseInstant(operand.Value)
+		if !ok {
 			return l, "a date such as '2024-01-31', perhaps with a time"
 		}
-		l = r.nearest(new(big.Rat).SetFrac64(date.Microseconds(value.YMD), r.microseconds()))
+		l = r.nearest(new(big.Rat).SetFrac64(instant, r.microseconds()))
 	default:
 		plain, traits := value.Plain(nil, spelled, value.Point)
 		if r.Kind == vector.Float && !traits.Any(value.NotNumber) {

@@ -11,21 +11,6 @@ import (
 	"github.com/osdfs/osdfs/layout/internal/vector"
 )
 
-// holdsAt says whether a comparison holds of two values in a given order.
-func holdsAt(op expr.Op, order int) bool {
-	switch op {
-	case expr.Less:
-		return order < 0
-	case expr.LessOrEqual:
-		return order <= 0
-	case expr.Greater:
-		return order > 0
-	case expr.GreaterOrEqual:
-		return order >= 0
-	}
-	return order == 0
-}
-
 // mayHold says whether any row of a group could meet the condition, by the
 // stats of its columns alone.
 func (c *condition) mayHold(stats func(*reading) vector.Stats) bool {
@@ -46,7 +31,7 @@ func (c *condition) mayHold(stats func(*reading) vector.Stats) bool {
 	}
 	for _, l := range c.literals {
 		for order := r.compare(s.Least, l); order <= r.compare(s.Greatest, l); order++ {
-			if holdsAt(c.op, order) != c.negated {
+			if c.op.Holds(order) != c.negated {
 				return true
 			}
 		}
@@ -117,13 +102,13 @@ func (c *condition) test(w *worker) func(i int) (holds, known bool) {
 	switch {
 	case c.other != nil:
 		return func(i int) (bool, bool) {
-			return holdsAt(c.op, r.compareWith(v.At(&r.Field, i), c.other, w.others.At(&c.other.Field, i))), true
+			return c.op.Holds(r.compareWith(v.At(&r.Field, i), c.other, w.others.At(&c.other.Field, i))), true
 		}
 	case c.op == expr.Like:
 		return func(i int) (bool, bool) { return expr.Matches(v.BytesAt(i), c.pattern), true }
 	case c.op != expr.In && c.literals != nil && !r.HasBytes():
 		key := r.Key(c.literals[0].Int)
-		below, at, above := holdsAt(c.op, -1), holdsAt(c.op, -c.literals[0].beyond), holdsAt(c.op, 1)
+		below, at, above := c.op.Holds(-1), c.op.Holds(-c.literals[0].beyond), c.op.Holds(1)
 		return func(i int) (bool, bool) {
 			own := r.Key(v.Ints[i])
 			return own < key && below || own == key && at || own > key && above, true
@@ -137,7 +122,7 @@ func (c *condition) testSlowly(w *worker, own vector.Value) (holds, known bool) 
 	if c.op == expr.In {
 		_, holds = slices.BinarySearchFunc(c.literals, own, func(l literal, own vector.Value) int { return -r.compare(own, l) })
 	} else if c.literals != nil {
-		holds = holdsAt(c.op, r.compare(own, c.literals[0]))
+		holds = c.op.Holds(r.compare(own, c.literals[0]))
 	}
 	if holds || c.numbers == nil {
 		return holds, true
@@ -146,7 +131,7 @@ func (c *condition) testSlowly(w *worker, own vector.Value) (holds, known bool) 
 	if w.scratch, traits = value.Plain(w.scratch[:0], value.Trim(own.Bytes), r.locale); traits.Any(value.NotNumber | value.NaN) {
 		return false, c.op == expr.Equal || c.op == expr.In
 	}
-	return slices.ContainsFunc(c.numbers, func(number []byte) bool { return holdsAt(c.op, value.Compare(w.scratch, number)) }), true
+	return slices.ContainsFunc(c.numbers, func(number []byte) bool { return c.op.Holds(value.Compare(w.scratch, number)) }), true
 }
 
 // compareWith orders the values of two comparable columns.

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/osdfs/osdfs/layout/expr"
 )
 
 // Format is the form in which a session gives a table.
@@ -71,7 +73,7 @@ func ParseRequest(name string) (r Request, err error) {
 	parts, seen := strings.Split(name[:dot], "@"), map[string]bool{}
 	r.Fields = parts[0]
 	for _, option := range parts[1:] {
-		key, value, _ := strings.Cut(optionEscapes.Replace(option), "=")
+		key, value, _ := strings.Cut(expr.Unescape(option), "=")
 		if err = r.setOption(key, value); err == nil && seen[key] {
 			err = errors.New("it is given twice")
 		}
@@ -81,8 +83,6 @@ func ParseRequest(name string) (r Request, err error) {
 	}
 	return r, nil
 }
-
-var optionEscapes = strings.NewReplacer("%2F", "/", "%2f", "/", "%40", "@", "%25", "%")
 
 func (r *Request) setOption(key, value string) error {
 	switch key {

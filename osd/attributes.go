@@ -12,32 +12,57 @@ import (
 
 const csmLayout = "csm"
 
-// GetAttributes returns the values of attributes, nil for each that is not
-// defined: the OSD GET ATTRIBUTES command.
+// GetAttributes returns the values of attributes, nil for each that is not defined: the OSD
+// GET ATTRIBUTES command. All are of one moment, but for those that describe a table.
 func (s *Store) GetAttributes(id ID, wanted ...AttributeID) ([][]byte, error) {
-	values := make([][]byte, len(wanted))
-	for i, a := range wanted {
-		var err error
-		if a.Page == RelationPage || a.Page == TablePage && a != LayoutAttribute {
-			values[i], err = s.tableAttribute(id, a)
-		} else {
-			values[i], err = s.objectAttribute(id, a)
+	values, err := s.objectAttributes(id, wanted)
+	for i := 0; i < len(wanted) && err == nil; i++ {
+		if wanted[i].describesTable() {
+			values[i], err = s.tableAttribute(id, wanted[i])
 		}
-		if err != nil {
-			return nil, err
-		}
+	}
+	if err != nil {
+		return nil, err
 	}
 	return values, nil
 }
 
-func (s *Store) objectAttribute(id ID, a AttributeID) ([]byte, error) {
+func (a AttributeID) describesTable() bool {
+	return (a.Page == RelationPage || a.Page == TablePage && a != LayoutAttribute) && a.Number != 0
+}
+
+func (s *Store) objectAttributes(id ID, wanted []AttributeID) ([][]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	o, err := s.get(id)
-	if err != nil {
-		return nil, err
+	o, err := s.getSettled(id)
+	values := make([][]byte, len(wanted))
+	for i := 0; i < len(wanted) && err == nil; i++ {
+		if !wanted[i].describesTable() {
+			values[i], err = s.objectAttribute(o, wanted[i])
+		}
+	}
+	return values, err
+}
+
+func (s *Store) objectAttribute(o *object, a AttributeID) ([]byte, error) {
+	switch base, _ := pagesOf(&o.Object); {
+	case a.Page == base+DirectoryPage:
+		names, err := s.pageNames(o)
+		return names[a.Number], err
+	case a.Number == 0 && !IsApplicationPage(a.Page):
+		names, err := s.pageNames(o)
+		return names[a.Page], err
+	case a.Page == CollectionsPage:
+		collection, err := s.pointedTo(o, a)
+		if collection == nil {
+			return nil, err
+		}
+		return eightBytes(collection.ID), nil
 	}
 	value, err := s.storedValue(o, a)
+	if value == nil {
+		value = standardAttribute(&o.Object, a)
+	}
 	switch {
 	case err != nil || value != nil:
 		return value, err
@@ -45,13 +70,16 @@ func (s *Store) objectAttribute(id ID, a AttributeID) ([]byte, error) {
 		return []byte(csmLayout), nil
 	case sessionDefaults[a] != "" && o.is(meta.Session):
 		return []byte(sessionDefaults[a]), nil
+	case a.Page == RootPages+InformationPage && o.Partition == 0:
+		return s.rootInformation(a.Number)
 	}
-	return s.standardAttribute(o, a)
+	return nil, nil
 }
 
 // setList is a list of attributes to set, sorted by what setting them takes.
 type setList struct {
 	stored   []Attribute
+	pointers []Attribute
 	relation []Attribute
 	schema   *Attribute
 	length   *int64
@@ -75,40 +103,64 @@ func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...A
 	}
 	var list setList
 	adds := slices.ContainsFunc(attributes, func(a Attribute) bool { return a.Value != nil && a.AttributeID != LengthAttribute })
-	err := s.changeAttributes(adds, func() error {
-		o, err := s.withAttributes(id)
-		if err != nil {
+	step := func(isLast bool) func() error {
+		return func() (err error) {
+			list, err = s.setList(id, attributes, isLast)
 			return err
 		}
-		if list, err = sortAttributes(o, attributes); err != nil || list.schema != nil || list.relation != nil || list.length != nil {
-			return err
-		}
-		s.storeAll(o, list.stored)
-		list.stored = nil
-		return nil
-	})
-	if err == nil && (list.schema != nil || list.relation != nil) {
+	}
+	err := s.changeAttributes(adds, step(false))
+	if err != nil || !list.takesSteps() {
+		return err
+	}
+	if list.schema != nil || list.relation != nil {
 		err = s.changeSchema(ctx, id, list.nextSchema)
 	}
 	if err == nil && list.length != nil {
 		_, err = s.SetStat(id, StatChange{Size: list.length})
 	}
-	if err != nil || list.stored == nil {
+	if err != nil || list.stored == nil && list.pointers == nil {
 		return err
 	}
-	return s.change(func() error {
-		o, err := s.withAttributes(id)
-		if err == nil {
-			s.storeAll(o, list.stored)
+	return s.change(step(true))
+}
+
+func (l *setList) takesSteps() bool { return l.schema != nil || l.relation != nil || l.length != nil }
+
+// setList checks attributes, and sets those that take no step of their own, unless some
+// step is still to come.
+func (s *Store) setList(id ID, attributes []Attribute, isLast bool) (list setList, err error) {
+	if slices.ContainsFunc(attributes, func(a Attribute) bool { return a.Page == CollectionsPage }) {
+		if err := s.awaitSweep(); err != nil {
+			return list, err
 		}
-		return err
-	})
+	}
+	o, err := s.withAttributes(id)
+	if err == nil {
+		list, err = sortAttributes(o, attributes)
+	}
+	repoint := func() {}
+	if err == nil && list.pointers != nil {
+		repoint, err = s.prepareRepointing(o, func(all pointers) error { return s.setPointers(o, all, list.pointers) })
+	}
+	if err == nil && list.length != nil && !isLast {
+		err = s.checkLength(o, *list.length)
+	}
+	if err == nil && (isLast || !list.takesSteps()) {
+		repoint()
+		s.storeAll(o, list.stored)
+	}
+	return list, err
 }
 
 func (s *Store) storeAll(o *object, attributes []Attribute) {
 	for _, a := range attributes {
 		s.store(o, a.AttributeID, "", a.Value)
 		switch o.Changed = now(); {
+		case a.IsQuota() && o.Partition == 0: // each partition falls back on the root's
+			for _, other := range s.bySerial {
+				other.limits = nil
+			}
 		case a.Page == SessionPage:
 			o.Flags, o.version = o.Flags|meta.Configured, s.tick()
 		case a.AttributeID == SchemaAttribute && a.Value != nil: // a directory's
@@ -130,9 +182,11 @@ func sortAttributes(o *object, attributes []Attribute) (list setList, err error)
 			list.schema, err = &a, o.checkTakesSchema()
 		case a.Page == RelationPage && a.Number != 0:
 			list.relation, err = append(list.relation, a), o.checkTakesSchema()
-		case a.AttributeID == LengthAttribute && o.ID != 0:
+		case a.Page == CollectionsPage:
+			list.pointers = append(list.pointers, a)
+		case a.AttributeID == LengthAttribute && o.ID != 0 && !o.is(meta.Collection):
 			if len(a.Value) != 8 {
-				return list, fmt.Errorf("%w: attribute %v is 8 bytes, big-endian", ErrInvalid, a.AttributeID)
+				return list, wrongLength(a.AttributeID, 8)
 			}
 			list.length = new(int64(binary.BigEndian.Uint64(a.Value)))
 			if err = o.checkHasData(); err == nil {
@@ -193,8 +247,8 @@ func (o *object) checkStorable(a Attribute) error {
 		if !o.is(meta.Session) {
 			return errNoSession
 		}
-	case a.AttributeID == ByteQuotaAttribute || a.AttributeID == ObjectQuotaAttribute:
-		return o.checkTakesQuota(a.Value)
+	case a.IsQuota():
+		return o.checkTakesQuota(a)
 	case o.attributes[a.AttributeID].exists() && isACL(o.attributes[a.AttributeID].name):
 		return fmt.Errorf("%w: an ACL is set by its name", ErrNotPermitted)
 	case a.Page == NamedPage && a.Number >= firstNamedNumber && !o.attributes[a.AttributeID].exists():
@@ -202,7 +256,7 @@ func (o *object) checkStorable(a Attribute) error {
 	case a.Number == anyNumber:
 		return fmt.Errorf("%w: the number %x stands for a whole page", ErrInvalid, a.Number)
 	case !IsApplicationPage(a.Page) && !o.isUsername(a.AttributeID):
-		return fmt.Errorf("%w: attribute %v is read-only; pages from 10000 on are free for applications", ErrNotPermitted, a.AttributeID)
+		return readOnly(a.AttributeID)
 	}
 	return checkValue(a.Value)
 }

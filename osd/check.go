@@ -194,6 +194,9 @@ func (c *checker) checkData() error {
 				return err
 			})
 		}
+		if err == nil && page[len(page)-1].ID < from { // a damaged tree would lead round for ever
+			err = fmt.Errorf("%w: the extents are out of order", meta.ErrDamaged)
+		}
 		from = page[len(page)-1].ID + 1
 	}
 	err = cmp.Or(scrubs.Wait(), err)

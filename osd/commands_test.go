@@ -2,6 +2,7 @@ package osd
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -66,18 +67,18 @@ func TestRequestedIDsAndLists(t *testing.T) {
 	}
 	f.equal(len(seen), 10)
 	for next, pages := uint64(0), 0; pages == 0 || next != 0; pages++ {
-		var ids []uint64
-		ids, next, err = f.List(partition, next, 3)
+		list, err := f.List(partition, next, 3)
 		f.ok(err)
-		for _, id := range ids {
+		next = list.Continuation
+		for _, id := range list.IDs {
 			f.equal(seen[id], true)
 			delete(seen, id)
 		}
 	}
 	f.equal(len(seen), 0)
-	partitions, _, err := f.List(0, 0, 10)
+	partitions, err := f.List(0, 0, 10)
 	f.ok(err)
-	f.equal(fmt.Sprintf("%x", partitions), "[10000 50000]")
+	f.equal(fmt.Sprintf("%x", partitions.IDs), "[10000 50000]")
 
 	f.add(taken, "old")
 	f.ok(f.Remove(taken))
@@ -155,4 +156,87 @@ func TestAttributeLimits(t *testing.T) {
 		f.ok(f.SetNamed(id, fmt.Sprintf("%0255d", i), []byte{}))
 	}
 	f.fails(f.SetNamed(id, "x", []byte{}), ErrNoSpace)
+}
+
+func TestClearPunchAndCreateAndWrite(t *testing.T) {
+	f := newFixture(t, 0)
+	id, err := f.CreateAndWrite(DefaultPartition, 0x30000, []byte("0123456789"), 2)
+	f.ok(errors.Join(err, f.Clear(id, 3, 2), f.Clear(id, 11, 3)))
+	f.equal(f.content(id), "\x00\x000\x00\x00345678\x00\x00\x00")
+	f.ok(errors.Join(f.Punch(id, 1, 4), f.Punch(id, 6, 1<<62)))
+	f.equal(f.content(id), "\x0034567")
+	f.fails(f.Punch(id, 7, 1), ErrInvalid)
+
+	var rows strings.Builder
+	for i := range 400_000 {
+		fmt.Fprintf(&rows, "%07d,x\n", i)
+	}
+	table := f.table(rows.String(), "auto")
+	f.ok(f.Punch(table, 10, 1_999_990))
+	for range 2 {
+		f.equal(f.content(table), rows.String()[:10]+rows.String()[2_000_000:])
+		f.equal(f.read(table, "1@rows=1-2.session"), "0000000\n0200000\n")
+		f.reopen()
+	}
+
+	f.ok(f.SetAttributes(ID{Partition: DefaultPartition}, Attribute{ByteQuotaAttribute, eightBytes(9 << 20)}))
+	_, err = f.CreateAndWrite(DefaultPartition, 0x30001, make([]byte, 8<<20), 0)
+	f.fails(err, ErrQuota)
+	_, err = f.CreateAndWrite(DefaultPartition, 0x30001, []byte("x"), 0)
+	f.ok(err)
+}
+
+func TestEachKindOfObjectHasItsPages(t *testing.T) {
+	f := newFixture(t, 0)
+	table := f.table("a,b\n", "auto")
+	f.ok(errors.Join(f.SetNamed(table, "user.k", []byte("v")), f.SetAttributes(table, Attribute{AttributeID{0x10005, 0}, []byte("Mine")})))
+	for id, want := range map[ID]string{
+		table:                         "0:9 1:5 2:1 3:6 4:2 8003:3 f000:7 10000:1 10005:1",
+		{Partition: DefaultPartition}: "30000000:4 30000001:4 30000002:1 30000003:6",
+		f.collection(table):           "60000000:4 60000001:5 60000003:6 60000004:2",
+		Root:                          "90000000:4 90000001:11 90000002:1 90000003:6",
+	} {
+		var first uint32
+		_, err := fmt.Sscanf(want, "%x", &first)
+		directory, directoryErr := f.GetPage(id, first)
+		f.ok(errors.Join(err, directoryErr))
+		var got []string
+		for _, entry := range directory {
+			page, err := f.GetPage(id, entry.Number)
+			f.ok(err)
+			f.equal(len(entry.Value), 40)
+			got = append(got, fmt.Sprintf("%x:%d", entry.Number, len(page)))
+		}
+		f.equal(strings.Join(got, " "), want)
+	}
+}
+
+func TestQuotasOfTheRootStandInForThoseBeneath(t *testing.T) {
+	f := newFixture(t, 0)
+	id, quota := f.object("abc"), func(base, number uint32, value []byte) Attribute {
+		return Attribute{AttributeID{base + QuotasPage, number}, value}
+	}
+	reaches := func(length int64) {
+		t.Helper()
+		_, err := f.Write(id, []byte("x"), length)
+		_, statErr := f.SetStat(id, StatChange{Size: new(length + 1)})
+		for _, err := range []error{err, statErr, f.Clear(id, length, 1)} {
+			f.fails(err, ErrQuota)
+		}
+		f.overwrite(id, "x", length-1)
+	}
+	f.ok(f.SetAttributes(Root, quota(RootPages, lengthQuota, eightBytes(5)), quota(RootPages, partitionsQuota, eightBytes(2)), quota(RootPages, collectionsQuota, []byte{0, 0, 0, 1})))
+	reaches(5)
+	f.ok(f.SetAttributes(ID{Partition: DefaultPartition}, quota(PartitionPages, lengthQuota, eightBytes(7))))
+	reaches(7)
+	f.ok(f.SetAttributes(id, quota(0, lengthQuota, eightBytes(9))))
+	f.reopen()
+	reaches(9)
+	f.mkdir(Root, "second")
+	_, err := f.CreatePartition(0)
+	f.fails(err, ErrQuota)
+	f.collection(id)
+	f.fails(f.ChangeCollections(id, nil, []uint64{f.collection().Object}), ErrQuota)
+	f.fails(f.SetAttributes(Root, quota(RootPages, collectionsQuota, eightBytes(1))), ErrInvalid)
+	f.fails(f.SetAttributes(id, quota(0, bytesQuota, eightBytes(1))), ErrNotPermitted)
 }

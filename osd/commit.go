@@ -28,7 +28,7 @@ type changes struct {
 
 // touch notes that an object's row, spans or attributes have changed.
 func (s *Store) touch(o *object) {
-	if o.changedEpoch != s.epoch {
+	if s.overlay = nil; o.changedEpoch != s.epoch {
 		o.changedEpoch = s.epoch
 		s.pending.objects = append(s.pending.objects, o)
 		s.pending.bytes += rowBytes
@@ -156,7 +156,7 @@ func (s *Store) cut() *commit {
 		entry, _ := s.entries.Get(entryChange{entryKey: key})
 		batch.Entries = append(batch.Entries, meta.Entry{Parent: key.parent, Name: key.name, Child: entry.child})
 	}
-	s.pending, s.unwrittenBytes = changes{}, taken.bytes
+	s.pending, s.unwritten, s.unwrittenBytes = changes{}, taken.objects, taken.bytes
 	s.epoch++
 	return &commit{changes: taken, batch: batch, extents: s.pool.Cut(batch)}
 }
@@ -165,7 +165,7 @@ func (s *Store) cut() *commit {
 func (s *Store) settle(taken changes, idle bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.durableEpoch, s.unwrittenBytes = s.epoch-1, 0
+	s.durableEpoch, s.unwritten, s.unwrittenBytes, s.overlay = s.epoch-1, nil, 0, nil
 	if !idle {
 		s.commits++
 		s.grown = true

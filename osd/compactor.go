@@ -102,7 +102,7 @@ func (s *Store) compactOnce(o *object, pressed bool) (moved bool, err error) {
 	clean := true
 	for i := 0; i < len(batches) && err == nil; i++ {
 		var whole bool
-		if whole, err = s.compactBatch(o, batches[i]); err == nil && pressed {
+		if whole, err = s.compactBatch(o, batches[i], pressed); err == nil && pressed {
 			err = s.Flush() // which frees the room for the next
 		}
 		clean = clean && whole
@@ -110,14 +110,14 @@ func (s *Store) compactOnce(o *object, pressed bool) (moved bool, err error) {
 	return clean, err // what cannot be read would be found again and again
 }
 
-func (s *Store) compactBatch(o *object, batch []device.Run) (whole bool, err error) {
+func (s *Store) compactBatch(o *object, batch []device.Run, pressed bool) (whole bool, err error) {
 	if err := s.closing.Err(); err != nil {
 		return false, err
 	}
 	// A snapshot for each batch, for one would keep all that the others free.
 	snapshot := o.content.Snapshot()
 	var damage error
-	copied, err := snapshot.Gather(batch, func(err error) { damage = err })
+	copied, err := snapshot.Gather(batch, pressed, func(err error) { damage = err })
 	snapshot.Release()
 	if damage != nil {
 		s.log.Error("compaction passes over what it cannot read", s.logged(o), "error", damage)

@@ -45,6 +45,7 @@ func (s *Store) OpenObject(id ID) (Handle, error) {
 
 func (s *Store) openObject(id ID) (*handle, error) {
 	s.mu.Lock()
+	s.awaitRemoval()
 	o, err := s.get(id)
 	if err == nil {
 		err = o.checkHasData()
@@ -66,7 +67,7 @@ func (s *Store) openObject(id ID) (*handle, error) {
 
 func (o *object) checkHasData() error {
 	switch {
-	case o.isDirectory():
+	case o.isDirectory() || o.is(meta.Collection):
 		return ErrIsDirectory
 	case o.is(meta.Session):
 		return errSessionReadOnly

@@ -129,10 +129,6 @@ func schemaAttribute(schema *layout.Schema, a AttributeID) []byte {
 			lines = append(append(lines, name...), '\n')
 		}
 		return lines
-	case a == AttributeID{TablePage, 0}:
-		return pageName("osdfs", "Table")
-	case a == AttributeID{RelationPage, 0}:
-		return pageName("osdfs", "Relation Schema")
 	case a.Page == RelationPage:
 		if lengths := schema.Lengths(); a.Number <= uint32(len(lengths)) {
 			return binary.BigEndian.AppendUint32(nil, lengths[a.Number-1])

@@ -163,6 +163,7 @@ func (s *Store) existing(directory ID, name string) (parent, child *object, err 
 func (s *Store) Lookup(directory ID, name string) (Stat, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.awaitRemoval()
 	parent, o, err := s.existing(directory, name)
 	if err == nil {
 		err = s.hurryLegacy(parent, name, o)
@@ -179,6 +180,7 @@ func (s *Store) Lookup(directory ID, name string) (Stat, error) {
 func (s *Store) ReadDirectory(directory ID, after string, limit int) ([]Entry, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.awaitRemoval()
 	o, err := s.directory(directory)
 	if err != nil {
 		return nil, err

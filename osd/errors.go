@@ -23,9 +23,11 @@ var (
 	ErrInvalid        = errors.New("invalid request")
 	// ErrNotPermitted means that nobody may do this to such an object or attribute.
 	ErrNotPermitted = errors.New("not permitted")
-	ErrUnsupported  = errors.New("not supported")
-	ErrNoAttribute  = errors.New("no such attribute")
-	ErrQuota        = errors.New("quota exceeded")
+	// ErrDenied means that some User may not.
+	ErrDenied      = errors.New("permission denied")
+	ErrUnsupported = errors.New("not supported")
+	ErrNoAttribute = errors.New("no such attribute")
+	ErrQuota       = errors.New("quota exceeded")
 	// ErrNotTable means that a session was asked of an object without a schema.
 	ErrNotTable = errors.New("not a table: it has no schema; set user.osd.schema, to auto for delimited text")
 	// ErrBrokenTable means that writes have left a table that cannot be split

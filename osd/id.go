@@ -5,6 +5,8 @@ import (
 	"math"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
@@ -53,6 +55,8 @@ type Stat struct {
 	// Session says that the object is a named session, and Configured that an
 	// attribute of the session has been set.
 	Session, Configured bool
+	// Collection says that the object is one. Its Mode is a directory's.
+	Collection bool
 }
 
 func statOf(row *meta.Object) Stat {
@@ -66,6 +70,9 @@ func statOf(row *meta.Object) Stat {
 	}
 	if row.ID != 0 {
 		stat.Used = row.Used
+	}
+	if stat.Collection = row.Flags&meta.Collection != 0; stat.Collection {
+		stat.Mode, stat.Links = stat.Mode|unix.S_IFDIR, 2*min(stat.Links, 1)
 	}
 	return stat
 }

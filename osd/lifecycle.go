@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"strconv"
 
@@ -40,21 +39,53 @@ func (s *Store) growWithID(command func() error) error {
 // Create makes an empty user object without a name: the OSD CREATE command. A
 // requested ID of zero lets the device choose.
 func (s *Store) Create(partition, requested uint64) (id ID, err error) {
-	err = s.growWithID(func() error {
-		p, err := s.get(ID{Partition: partition})
+	err = s.create(partition, requested, func(o *object) error {
+		id = o.id()
+		return nil
+	})
+	return id, err
+}
+
+func (s *Store) create(partition, requested uint64, made func(*object) error) error {
+	return s.growWithID(func() error {
+		p, err := s.livePartition(partition)
 		if err != nil {
 			return err
 		}
-		if partition == 0 || p.is(meta.Removed) {
-			return fmt.Errorf("%w: partition %x", ErrNotFound, partition)
-		}
 		o, err := s.newMember(p, requested, ownTemplate(unix.S_IFREG|0o600))
-		if err == nil {
-			id = o.id()
+		if err != nil {
+			return err
 		}
-		return err
+		return made(o)
 	})
-	return id, err
+}
+
+// CreateAndWrite is Create and Write, wholly or not at all: the OSD CREATE AND WRITE command.
+func (s *Store) CreateAndWrite(partition, requested uint64, p []byte, offset int64) (ID, error) {
+	// Until it has its bytes it counts as removed, and so would end with a crash.
+	h := &handle{store: s}
+	err := s.create(partition, requested, func(o *object) error {
+		h.object, o.isUnborn = o, true
+		s.addHandles(o, 1)
+		return s.doom(o) // which cannot fail for a new object
+	})
+	if err != nil {
+		return ID{}, err
+	}
+	defer h.release()
+	if _, err = h.WriteAt(p, offset); err == nil {
+		err = s.change(func() error {
+			_, err := s.livePartition(partition)
+			if h.object.isUnborn = err != nil; err == nil {
+				s.revive(h.object)
+			}
+			return err
+		})
+	}
+	if err != nil {
+		return ID{}, err
+	}
+	return h.object.id(), nil
 }
 
 // CreatePartition makes a partition: the OSD command of that name. It is a
@@ -150,34 +181,4 @@ func (s *Store) enrol(o, container *object) {
 	}
 	o.partition = container
 	s.charge(o, Amount{o.Used, 1})
-}
-
-// List returns, in order, up to limit IDs of a partition's user objects from an
-// initial one on, or those of the partitions if partition is zero: the OSD LIST
-// command. The continuation is the next initial ID, or zero at the end.
-func (s *Store) List(partition, initial uint64, limit int) (ids []uint64, continuation uint64, err error) {
-	if limit < 1 || initial > LastID {
-		return nil, 0, fmt.Errorf("%w: a list of %d from %x", ErrInvalid, limit, initial)
-	}
-	limit = min(limit, math.MaxInt32)
-	if _, err := s.Stat(ID{Partition: partition}); err != nil {
-		return nil, 0, err
-	}
-	// The database can answer alone once it has every change that has returned.
-	if err := s.Flush(); err != nil {
-		return nil, 0, err
-	}
-	var numbers []int64
-	if partition == 0 {
-		numbers, err = s.db.Partitions(int64(initial), limit+1)
-	} else {
-		numbers, err = s.db.Members(int64(partition), int64(initial), limit+1)
-	}
-	for i, number := range numbers {
-		if i == limit {
-			return ids, uint64(number), err
-		}
-		ids = append(ids, uint64(number))
-	}
-	return ids, 0, err
 }

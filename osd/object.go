@@ -43,6 +43,8 @@ type object struct {
 	pins, handles, holds int
 	// temporary is a removed file that can still be given a name.
 	purged, temporary bool
+	// isUnborn is a removed file that is being made, and that nobody is to see yet.
+	isUnborn bool
 
 	compacting, arranging, writing, loading sync.Mutex
 }
@@ -98,7 +100,7 @@ func (s *Store) get(id ID) (*object, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o == nil || o.is(meta.Removed) && o.handles+o.holds == 0 {
+	if o == nil || o.isUnborn || o.is(meta.Removed) && o.handles+o.holds == 0 {
 		return nil, fmt.Errorf("%w: %v", ErrNotFound, id)
 	}
 	o.lastUse = s.tick()

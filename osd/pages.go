@@ -1,9 +1,11 @@
 package osd
 
 import (
-	"encoding/binary"
 	"fmt"
-	"time"
+	"strconv"
+	"strings"
+
+	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
 // AttributeID names an attribute of an object.
@@ -14,6 +16,17 @@ type AttributeID struct {
 // String is PAGE.NUMBER, in hexadecimal.
 func (a AttributeID) String() string { return fmt.Sprintf("%x.%x", a.Page, a.Number) }
 
+// ParseAttributeID reads what String writes.
+func ParseAttributeID(s string) (AttributeID, error) {
+	first, second, _ := strings.Cut(s, ".")
+	page, pageErr := strconv.ParseUint(first, 16, 32)
+	number, numberErr := strconv.ParseUint(second, 16, 32)
+	if pageErr != nil || numberErr != nil || s != strings.ToLower(s) {
+		return AttributeID{}, fmt.Errorf("%w: write page.PAGE.NUMBER with both in lower-case hexadecimal, as in page.10001.a", ErrInvalid)
+	}
+	return AttributeID{uint32(page), uint32(number)}, nil
+}
+
 // Attribute is an attribute with its value. A nil value is one that is not
 // defined, and setting it removes the attribute; an empty one is a value.
 type Attribute struct {
@@ -21,11 +34,16 @@ type Attribute struct {
 	Value []byte
 }
 
-// Pages. A partition's and the root's standard pages are those of a user object
-// plus PartitionPages and RootPages.
+// Pages. The standard ones of a partition, a collection and the root are those of a user
+// object plus PartitionPages, CollectionPages and RootPages.
 const (
+	DirectoryPage   = 0x0
 	InformationPage = 0x1
+	QuotasPage      = 0x2
 	TimestampsPage  = 0x3
+	// CollectionsPage has the ID of one of a user object's collections under each number
+	// from 1 on. Setting one joins that collection, and removing it leaves.
+	CollectionsPage = meta.PointerPage
 	// RelationPage gives each field's length in four bytes, from number 1 on.
 	RelationPage = 0x8003
 	TablePage    = 0xF000
@@ -34,10 +52,13 @@ const (
 	// application pages, which the device stores and never interprets.
 	NamedPage = 0x10000
 
-	PartitionPages = 0x30000000
-	RootPages      = 0x90000000
-	// QuotasPage is a partition's.
-	QuotasPage = PartitionPages + 0x2
+	PartitionPages  = 0x30000000
+	CollectionPages = 0x60000000
+	RootPages       = 0x90000000
+
+	// trackingPage is a collection's standard page 4, and collectionPage our own for it.
+	trackingPage   = 0x4
+	collectionPage = 0xF002
 
 	lastApplicationPage = 0x1FFFFFFF
 	// firstNamedNumber starts the dictionary's numbers on NamedPage. Those
@@ -50,12 +71,15 @@ const (
 // Attributes that the device interprets.
 var (
 	// LengthAttribute is the logical length, in eight bytes.
-	LengthAttribute = AttributeID{InformationPage, 0x82}
+	LengthAttribute = AttributeID{InformationPage, lengthNumber}
 
 	// ByteQuotaAttribute and ObjectQuotaAttribute bound a partition's bytes outside
 	// holes and its user objects, in eight bytes each.
-	ByteQuotaAttribute   = AttributeID{QuotasPage, 0x10001}
-	ObjectQuotaAttribute = AttributeID{QuotasPage, 0x10002}
+	ByteQuotaAttribute   = AttributeID{PartitionPages + QuotasPage, bytesQuota}
+	ObjectQuotaAttribute = AttributeID{PartitionPages + QuotasPage, objectsQuota}
+
+	// MembersAttribute is how many a collection has, in eight bytes.
+	MembersAttribute = AttributeID{CollectionPages + trackingPage, membersNumber}
 
 	// SchemaAttribute makes an object a table, and reads as its resolved schema.
 	// On a directory, it is for the files that come to lie beneath it.
@@ -83,18 +107,8 @@ var (
 	stateAttribute = AttributeID{TablePage, 0x100}
 	// legacyAttribute is the states that an heir is to try.
 	legacyAttribute = AttributeID{TablePage, 0x101}
-)
-
-// Numbers on the information pages.
-const (
-	partitionIDNumber   = 0x1
-	objectIDNumber      = 0x2
-	usernameNumber      = 0x9
-	totalCapacityNumber = 0x80
-	usedCapacityNumber  = 0x81
-	partitionsNumber    = 0xC0
-	objectsNumber       = 0xC1
-	clockNumber         = 0x100
+	// orderAttribute is the order of a sweep that is under way.
+	orderAttribute = AttributeID{collectionPage, 0x100}
 )
 
 // IsApplicationPage says whether a page is the applications' own, in the range
@@ -104,75 +118,13 @@ func IsApplicationPage(page uint32) bool {
 	return page < RootPages+PartitionPages && page%PartitionPages >= NamedPage && page%PartitionPages <= lastApplicationPage
 }
 
-// pages returns where an object's standard pages start, and its kind's name.
-func (o *object) pages() (uint32, string) {
-	switch {
-	case o.Partition == 0:
-		return RootPages, "Root"
-	case o.ID == 0:
-		return PartitionPages, "Partition"
-	}
-	return 0, "User Object"
+// IsQuota says whether an attribute is on the quotas page of any kind of object.
+func (a AttributeID) IsQuota() bool { return a.Page%PartitionPages == QuotasPage }
+
+func readOnly(a AttributeID) error {
+	return fmt.Errorf("%w: attribute %v is read-only; pages from 10000 on are free for applications", ErrNotPermitted, a)
 }
 
-// isUsername says whether an attribute is the object's name on its information page.
-func (o *object) isUsername(a AttributeID) bool {
-	base, _ := o.pages()
-	return a == AttributeID{base + InformationPage, usernameNumber}
-}
-
-func eightBytes(n int64) []byte { return binary.BigEndian.AppendUint64(nil, uint64(n)) }
-
-// timestamp is six bytes of milliseconds since 1970.
-func timestamp(nanoseconds int64) []byte {
-	return eightBytes(max(0, nanoseconds/int64(time.Millisecond)))[2:]
-}
-
-// pageName is attribute 0 of every page.
-func pageName(vendor, text string) []byte { return fmt.Appendf(nil, "%-8s%-32s", vendor, text) }
-
-// standardAttribute returns an attribute that follows from an object's row, or nil.
-func (s *Store) standardAttribute(o *object, a AttributeID) ([]byte, error) {
-	base, kind := o.pages()
-	switch {
-	case a == AttributeID{base + InformationPage, 0}:
-		return pageName("INCITS", "T10 "+kind+" Information"), nil
-	case a == AttributeID{base + TimestampsPage, 0}:
-		return pageName("INCITS", "T10 "+kind+" Timestamps"), nil
-	case a == AttributeID{QuotasPage, 0} && base == PartitionPages:
-		return pageName("INCITS", "T10 Partition Quotas"), nil
-	case a.Page == base+TimestampsPage:
-		// Reading changes no time, so attributes count as accessed when changed.
-		if times := [...]int64{1: o.Created, 2: o.Changed, 3: o.Changed, 4: o.Accessed, 5: o.Modified}; a.Number < uint32(len(times)) {
-			return timestamp(times[a.Number]), nil
-		}
-	case a.Page == base+InformationPage && base == RootPages:
-		return s.rootInformation(o, a.Number)
-	case a.Page == base+InformationPage:
-		values := map[uint32]int64{partitionIDNumber: o.Partition, usedCapacityNumber: o.Used, objectsNumber: o.Members}
-		if base == 0 {
-			values[objectIDNumber], values[LengthAttribute.Number] = o.ID, o.Size
-			delete(values, objectsNumber)
-		}
-		if value, ok := values[a.Number]; ok {
-			return eightBytes(value), nil
-		}
-	}
-	return nil, nil
-}
-
-func (s *Store) rootInformation(root *object, number uint32) ([]byte, error) {
-	switch number {
-	case totalCapacityNumber, usedCapacityNumber:
-		space, err := s.pool.Space()
-		if number == usedCapacityNumber {
-			return eightBytes(space.Used), err
-		}
-		return eightBytes(space.Total), err
-	case partitionsNumber:
-		return eightBytes(root.Members), nil
-	case clockNumber:
-		return timestamp(now()), nil
-	}
-	return nil, nil
+func wrongLength(a AttributeID, bytes int) error {
+	return fmt.Errorf("%w: attribute %v is %d bytes, big-endian", ErrInvalid, a, bytes)
 }

@@ -1,9 +1,11 @@
 package osd
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
@@ -16,10 +18,26 @@ type Amount struct {
 	Bytes, Objects int64
 }
 
+// Numbers on the quotas pages. The root's stand in for those that a partition lacks, and the
+// partition's length for an object's.
+const (
+	lengthQuota      = 0x1
+	bytesQuota       = 0x10001
+	objectsQuota     = 0x10002
+	collectionsQuota = 0x10081
+	partitionsQuota  = 0x20002
+)
+
+// limits are a partition's quotas.
+type limits struct {
+	Amount
+	length, collections int64
+}
+
 // account is what a partition has in memory beside its totals.
 type account struct {
-	// limit is nil until it is first needed, and after a change.
-	limit *Amount
+	// limits are nil until they are first needed, and after a change.
+	limits *limits
 	// unnamed is what has been removed but is still open. It ends with the
 	// process, and so is not stored.
 	unnamed Amount
@@ -49,32 +67,64 @@ func (s *Store) Quota(partition uint64) (limit, used Amount, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p, err := s.get(ID{Partition: partition})
-	if err != nil {
-		return Amount{}, Amount{}, err
+	if err != nil || partition == 0 {
+		return Amount{NoQuota, NoQuota}, Amount{}, err
 	}
 	return s.quota(p)
 }
 
 func (s *Store) quota(p *object) (limit, used Amount, err error) {
-	if p.limit == nil {
-		limits := [2]int64{NoQuota, NoQuota}
-		for i, a := range [...]AttributeID{ByteQuotaAttribute, ObjectQuotaAttribute} {
-			value, err := s.storedValue(p, a)
-			if err != nil {
-				return Amount{}, Amount{}, err
-			}
-			if value != nil {
-				limits[i] = int64(min(binary.BigEndian.Uint64(value), NoQuota))
-			}
-		}
-		p.limit = &Amount{limits[0], limits[1]}
+	limits, err := s.limitsOf(p)
+	return limits.Amount, Amount{p.Used + p.unnamed.Bytes, p.Members + p.unnamed.Objects}, err
+}
+
+func (s *Store) limitsOf(p *object) (l limits, err error) {
+	if p.limits != nil {
+		return *p.limits, nil
 	}
-	return *p.limit, Amount{p.Used + p.unnamed.Bytes, p.Members + p.unnamed.Objects}, nil
+	root, err := s.get(Root)
+	for number, limit := range map[uint32]*int64{bytesQuota: &l.Bytes, objectsQuota: &l.Objects, lengthQuota: &l.length, collectionsQuota: &l.collections} {
+		if err == nil {
+			*limit, err = s.storedQuota(number, p, root)
+		}
+	}
+	if err == nil {
+		p.limits = &l
+	}
+	return l, err
+}
+
+// storedQuota returns the quota of the first of some objects that has it, or NoQuota.
+func (s *Store) storedQuota(number uint32, objects ...*object) (int64, error) {
+	for _, o := range objects {
+		base, _ := pagesOf(&o.Object)
+		if value, err := s.storedValue(o, AttributeID{base + QuotasPage, number}); value != nil || err != nil {
+			return int64(min(binary.BigEndian.Uint64(append(make([]byte, max(0, 8-len(value))), value...)), NoQuota)), err
+		}
+	}
+	return NoQuota, nil
+}
+
+// checkLength says whether an object may reach so far.
+func (s *Store) checkLength(o *object, end int64) error {
+	if end <= o.Size || o.partition == nil {
+		return nil
+	}
+	most, err := s.storedQuota(lengthQuota, o)
+	if err == nil && most == NoQuota {
+		var limits limits
+		limits, err = s.limitsOf(o.partition)
+		most = limits.length
+	}
+	if err == nil && end > most {
+		return fmt.Errorf("%w: the file may be %d bytes long", ErrQuota, most)
+	}
+	return err
 }
 
 // allowance returns how much more a partition takes. A nil one takes anything.
 func (s *Store) allowance(p *object) (Amount, error) {
-	if p == nil {
+	if p == nil || p.Partition == 0 {
 		return Amount{NoQuota, NoQuota}, nil
 	}
 	limit, used, err := s.quota(p)
@@ -83,13 +133,20 @@ func (s *Store) allowance(p *object) (Amount, error) {
 
 // checkQuota says whether a partition takes so much more.
 func (s *Store) checkQuota(p *object, more Amount) error {
+	if p != nil && p.Partition == 0 {
+		most, err := s.storedQuota(partitionsQuota, p)
+		if err == nil && p.Members+more.Objects > most {
+			return fmt.Errorf("%w: the store may hold %d partitions, the built-in one among them", ErrQuota, most)
+		}
+		return err
+	}
 	switch left, err := s.allowance(p); {
 	case err != nil:
 		return err
 	case more.Bytes > left.Bytes:
-		return fmt.Errorf("%w: the partition may hold %d bytes", ErrQuota, p.limit.Bytes)
+		return fmt.Errorf("%w: the partition may hold %d bytes", ErrQuota, p.limits.Bytes)
 	case more.Objects > left.Objects:
-		return fmt.Errorf("%w: the partition may hold %d files and directories", ErrQuota, p.limit.Objects)
+		return fmt.Errorf("%w: the partition may hold %d files and directories", ErrQuota, p.limits.Objects)
 	}
 	return nil
 }
@@ -97,7 +154,7 @@ func (s *Store) checkQuota(p *object, more Amount) error {
 // withinQuota returns how much of a write to take: all, or else what is sure to fit.
 func (s *Store) withinQuota(o *object, offset, length int64) (int64, error) {
 	left, err := s.allowance(o.partition)
-	if err != nil || length <= left.Bytes {
+	if err = cmp.Or(err, s.checkLength(o, offset+length)); err != nil || length <= left.Bytes {
 		return length, err
 	}
 	if err = s.checkQuota(o.partition, Amount{Bytes: length - o.content.Used(offset, offset+length)}); err != nil && left.Bytes > 0 {
@@ -106,12 +163,23 @@ func (s *Store) withinQuota(o *object, offset, length int64) (int64, error) {
 	return length, err
 }
 
-func (o *object) checkTakesQuota(value []byte) error {
-	if o.ID != 0 || o.Partition == 0 {
-		return fmt.Errorf("%w: only a partition has quotas, and that is a directory directly in the root", ErrInvalid)
+func (o *object) checkTakesQuota(a Attribute) error {
+	base, _ := pagesOf(&o.Object)
+	numbers := map[uint32][]uint32{
+		0: {lengthQuota}, PartitionPages: {lengthQuota, bytesQuota, objectsQuota, collectionsQuota},
+		RootPages: {lengthQuota, bytesQuota, objectsQuota, collectionsQuota, partitionsQuota},
 	}
-	if value != nil && len(value) != 8 {
-		return fmt.Errorf("%w: a quota is 8 bytes, big-endian", ErrInvalid)
+	length := 8
+	if a.Number == collectionsQuota {
+		length = 4
+	}
+	switch {
+	case a.Page == PartitionPages+QuotasPage && base != PartitionPages:
+		return fmt.Errorf("%w: only a partition has these quotas, and that is a directory directly in the root", ErrInvalid)
+	case a.Page != base+QuotasPage || !slices.Contains(numbers[base], a.Number):
+		return readOnly(a.AttributeID)
+	case a.Value != nil && len(a.Value) != length:
+		return wrongLength(a.AttributeID, length)
 	}
 	return nil
 }

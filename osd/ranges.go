@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 
@@ -13,8 +14,8 @@ type Ranges interface {
 	// Allocate sets space aside for the holes in a range, which go on reading as
 	// zeros. It counts as used, and the first write to it finds room on the device.
 	Allocate(offset, length int64, options AllocateOptions) error
-	// Punch makes a range a hole, and leaves the size as it is.
-	Punch(offset, length int64) error
+	// PunchHole makes a range a hole, and leaves the size as it is.
+	PunchHole(offset, length int64) error
 	// Clone makes a range the same as one of a source in the same store, without
 	// copying it. It returns the length done, which is less where the source ends.
 	Clone(offset int64, source Handle, from, length int64) (int64, error)
@@ -48,7 +49,7 @@ func (h *handle) edit(offset, length int64, work func(s *Store, o *object) error
 func (h *handle) Allocate(offset, length int64, options AllocateOptions) error {
 	return h.edit(offset, length, func(s *Store, o *object) error {
 		return s.grow(o, func() error {
-			err := s.checkQuota(o.partition, Amount{Bytes: length - o.content.Used(offset, offset+length)})
+			err := cmp.Or(s.checkLength(o, offset+length), s.checkQuota(o.partition, Amount{Bytes: length - o.content.Used(offset, offset+length)}))
 			if err == nil {
 				err = o.content.Allot(offset, offset+length, options.Zero)
 			}
@@ -64,12 +65,57 @@ func (h *handle) Allocate(offset, length int64, options AllocateOptions) error {
 	})
 }
 
-func (h *handle) Punch(offset, length int64) error {
-	return h.edit(offset, min(length, MaxSize-offset), func(s *Store, o *object) error {
+func (h *handle) PunchHole(offset, length int64) error {
+	length = min(length, MaxSize-offset)
+	return h.editInPlace(offset, length, func(o *object) error {
+		o.content.Punch(offset, offset+length)
+		return nil
+	})
+}
+
+// Clear makes a range zeros, and the object at least as long as that: the OSD CLEAR command.
+func (s *Store) Clear(id ID, offset, length int64) error {
+	return s.editOnce(id, offset, length, func(o *object) error {
+		err := s.checkLength(o, offset+length)
+		if err == nil {
+			if o.content.Punch(offset, offset+length); offset+length > o.Size && length > 0 {
+				o.content.Truncate(offset + length)
+			}
+		}
+		return err
+	})
+}
+
+// Punch cuts a range out of an object, and moves the bytes after it down without copying them:
+// the OSD PUNCH command. The range starts within the object.
+func (s *Store) Punch(id ID, offset, length int64) error {
+	return s.editOnce(id, offset, min(length, MaxSize-offset), func(o *object) error {
+		if offset > o.Size {
+			return fmt.Errorf("%w: the object has %d bytes, so none can be cut at %d", ErrInvalid, o.Size, offset)
+		}
+		o.content.Collapse(offset, offset+min(length, o.Size-offset))
+		return nil
+	})
+}
+
+// editOnce opens an object for one change of a range, which takes no room.
+func (s *Store) editOnce(id ID, offset, length int64, change func(*object) error) error {
+	h, err := s.openObject(id)
+	if err != nil {
+		return err
+	}
+	defer h.release()
+	return h.editInPlace(offset, length, change)
+}
+
+func (h *handle) editInPlace(offset, length int64, change func(*object) error) error {
+	return h.edit(offset, length, func(s *Store, o *object) error {
 		return s.change(func() error {
-			o.content.Punch(offset, offset+min(length, MaxSize-offset))
-			s.wrote(o, 0)
-			return nil
+			err := change(o)
+			if err == nil {
+				s.wrote(o, 0)
+			}
+			return err
 		})
 	})
 }
@@ -92,6 +138,9 @@ func (h *handle) Clone(offset int64, source Handle, from, length int64) (done in
 			n = 0
 			err = s.grow(o, func() (err error) {
 				if _, err = s.allowance(o.partition); err != nil { // so that allow needs no query
+					return err
+				}
+				if err = s.checkLength(o, offset+length); err != nil {
 					return err
 				}
 				if n, err = o.content.Clone(offset+done, other.object.content, from+done, length-done, allow); n > 0 {

@@ -10,44 +10,50 @@ import (
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
-// Remove removes a user object with all its names, or an empty partition: the
+// Remove removes a user object with all its names, or an empty collection or partition: the
 // OSD REMOVE and REMOVE PARTITION commands. Open handles and sessions go on.
 func (s *Store) Remove(id ID) error {
 	return s.change(func() error {
-		o, err := s.get(id)
-		if err != nil {
+		switch o, err := s.getSettled(id); {
+		case err != nil:
 			return err
-		}
-		if o.is(meta.Removed) {
+		case o.is(meta.Removed):
 			return fmt.Errorf("%w: %v", ErrNotFound, id)
-		}
-		if id == Root || id == (ID{Partition: DefaultPartition}) {
+		case id == Root || id == (ID{Partition: DefaultPartition}):
 			return fmt.Errorf("%w: %v is built in", ErrNotPermitted, id)
+		case o.is(meta.Collection):
+			return s.removeCollection(o)
+		default:
+			return s.remove(o)
 		}
-		entries, err := s.entriesOf(o)
-		if err != nil {
-			return err
-		}
-		for _, entry := range entries {
-			parent, err := s.getSerial(entry.Parent)
-			if err == nil {
-				err = s.unlink(parent, entry.Name, o)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		if len(entries) == 0 {
-			return s.doom(o)
-		}
-		return nil
 	})
+}
+
+func (s *Store) remove(o *object) error {
+	entries, err := s.entriesOf(o)
+	if err == nil && len(entries) == 0 {
+		return s.doom(o)
+	}
+	for i := 0; i < len(entries) && err == nil; i++ {
+		var parent *object
+		if parent, err = s.getSerial(entries[i].Parent); err == nil {
+			err = s.unlink(parent, entries[i].Name, o)
+		}
+	}
+	return err
 }
 
 // doom removes an object that has lost its last name. It does nothing if it fails.
 func (s *Store) doom(o *object) error {
-	if err := s.closeSessions(o); err != nil {
+	collections, err := s.pointersOf(o)
+	if err == nil {
+		err = s.closeSessions(o)
+	}
+	if err != nil {
 		return err
+	}
+	for number, collection := range collections {
+		s.point(o, number, collection, -1)
 	}
 	if o.ID == 0 {
 		root, err := s.get(Root)

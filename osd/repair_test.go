@@ -93,7 +93,7 @@ func TestDamagedMetadataGivesNoWrongByteAndIsRepaired(t *testing.T) {
 	f.ok(err)
 	rng, noticed, lossless := rand.New(rand.NewPCG(1, 1)), 0, 0
 	const flips = 60
-	for round := range flips + 25 {
+	for round := range flips + 29 {
 		damaged := slices.Clone(sound)
 		at := rng.IntN(len(damaged))
 		for damaged[at] == 0 || at/4 == 15 || round%2 == 0 && damaged[at&^4095] != 10 && at > 30*4096 {
@@ -129,16 +129,20 @@ func TestDamagedMetadataGivesNoWrongByteAndIsRepaired(t *testing.T) {
 func TestWhatALostRowCosts(t *testing.T) {
 	const named = `(SELECT child FROM entries WHERE name = CAST('%s' AS BLOB))`
 	for loss, want := range map[string]string{
-		`DELETE FROM objects WHERE serial = ` + fmt.Sprintf(named, "f"):             "[/p/d/f] its owner, permissions and times are lost",
-		`DELETE FROM objects WHERE mode & 16384`:                                    "[/p/d] its owner",
-		`DELETE FROM entries WHERE name = CAST('f' AS BLOB)`:                        "[/p/lost+found/65539] its name is lost",
-		`DELETE FROM entries WHERE parent = 1`:                                      "[/lost+found.65537] its name is lost",
-		`DELETE FROM spans WHERE start > 0 AND object = ` + fmt.Sprintf(named, "f"): "[/p/d/f] bytes 20000-119999 cannot be read",
-		`DELETE FROM extents WHERE size > 20000`:                                    "[/p/d/f] bytes 0-19999, 100000-119999 cannot be read",
-		`DELETE FROM spans WHERE object = ` + fmt.Sprintf(named, "f"):               "[/lost+found.65542] its name is lost",
-		`DELETE FROM attributes WHERE page = 61440`:                                 "[/p/t] its schema is lost",
-		`DELETE FROM attribute_names`:                                               "[/p/d/f] an attribute has lost its name",
-		`DELETE FROM store; DELETE FROM devices`:                                    "own rows cannot be read",
+		`DELETE FROM objects WHERE serial = ` + fmt.Sprintf(named, "f"):               "[/p/d/f] its owner, permissions and times are lost",
+		`DELETE FROM objects WHERE mode & 16384`:                                      "[/p/d] its owner",
+		`DELETE FROM entries WHERE name = CAST('f' AS BLOB)`:                          "[/p/lost+found/65539] its name is lost",
+		`DELETE FROM entries WHERE parent = 1`:                                        "[/lost+found.65537] its name is lost",
+		`DELETE FROM spans WHERE start > 0 AND object = ` + fmt.Sprintf(named, "f"):   "[/p/d/f] bytes 20000-119999 cannot be read",
+		`DELETE FROM extents WHERE size > 20000`:                                      "[/p/d/f] bytes 0-19999, 100000-119999 cannot be read",
+		`DELETE FROM spans WHERE object = ` + fmt.Sprintf(named, "f"):                 "[/lost+found.65543] its name is lost",
+		`DELETE FROM attributes WHERE page = 61440`:                                   "[/p/t] its schema is lost",
+		`DELETE FROM attribute_names`:                                                 "[/p/d/f] an attribute has lost its name",
+		`DELETE FROM objects WHERE flags & 256`:                                       "this collection's owner",
+		`DELETE FROM entries WHERE parent < 0`:                                        "this collection's name is lost",
+		`DELETE FROM attributes WHERE page = 4`:                                       "its count of members is wrong",
+		`DELETE FROM objects WHERE flags & 256; DELETE FROM entries WHERE parent < 0`: "[/p/d/f] a collection that it was in is lost",
+		`DELETE FROM store; DELETE FROM devices`:                                      "own rows cannot be read",
 	} {
 		t.Run(loss, func(t *testing.T) {
 			f := newFixture(t, 0)
@@ -147,7 +151,8 @@ func TestWhatALostRowCosts(t *testing.T) {
 			f.add(table, "a\n1\n")
 			f.ok(errors.Join(f.setSchema(table, "auto"), f.SetNamed(id, "user.k", []byte("v"))))
 			_, err := f.CreateSession(table, "", Template{})
-			f.ok(errors.Join(err, f.Flush()))
+			collection, collectionErr := f.CreateCollection(id.Partition, 0)
+			f.ok(errors.Join(err, collectionErr, f.ChangeCollections(id, nil, []uint64{collection.Object}), f.Flush()))
 			files := map[ID]string{id: noise(1, 20_000) + strings.Repeat("\x00", 80_000) + noise(2, 20_000), table: "a\n1\n"}
 			f.overwrite(id, files[id][:20_000], 0)
 			f.overwrite(id, files[id][100_000:], 100_000)

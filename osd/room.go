@@ -20,9 +20,16 @@ const (
 	reclaimRounds = 8
 )
 
-// admit takes the lock for a change. If commits have fallen behind, it first waits
-// for one. It returns why the change may not make the store grow, if it may not.
-func (s *Store) admit() (lack error) {
+// admit takes the lock for a change. It returns why that may not make the store grow, if it
+// may not.
+func (s *Store) admit() error {
+	lack := s.makeRoom()
+	s.awaitRemoval()
+	return lack
+}
+
+// makeRoom is admit without regard to sweeps. If commits have fallen behind, it waits for one.
+func (s *Store) makeRoom() (lack error) {
 	s.mu.Lock()
 	if s.refusal != nil {
 		return s.refusal

@@ -6,6 +6,7 @@ import "time"
 func (s *Store) Stat(id ID) (Stat, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.awaitRemoval()
 	o, err := s.get(id)
 	if err != nil {
 		return Stat{}, err
@@ -39,6 +40,11 @@ func (s *Store) SetStat(id ID, c StatChange) (stat Stat, err error) {
 		o, err := s.get(id)
 		if err != nil {
 			return err
+		}
+		if c.Size != nil {
+			if err := s.checkLength(o, *c.Size); err != nil {
+				return err
+			}
 		}
 		if c.Permissions != nil {
 			if err := s.chmod(o, *c.Permissions); err != nil {

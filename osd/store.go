@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"github.com/tidwall/btree"
 
@@ -57,6 +58,8 @@ type Store struct {
 	// committing guards unfinished, the commit that has been cut but not written.
 	committing sync.Mutex
 	unfinished *commit
+	// examined and indexed count what censuses have read.
+	examined, indexed atomic.Int64
 
 	mu sync.Mutex
 	// refusal is why no more changes are taken, if none are; failure is the
@@ -77,8 +80,13 @@ type Store struct {
 	entries *btree.BTreeG[entryChange]
 	names   map[string]uint32
 	pending changes
-	// unwrittenBytes is the size of the changes that have been cut.
+	// unwritten are the objects of the changes that have been cut, and unwrittenBytes their size.
+	unwritten      []*object
 	unwrittenBytes int
+	// overlay is nil unless a census has been taken since the last change.
+	overlay    *overlay
+	sweep      *sweep
+	sweepEnded sync.Cond
 	// epoch numbers the commit that will take a change made now.
 	epoch, durableEpoch uint64
 	// doomed objects are removed, and wait to be purged.
@@ -108,7 +116,7 @@ func Open(directory string, options Options) (*Store, error) {
 		doomed:  map[*object]struct{}{}, heirDirectories: map[*object]struct{}{},
 		placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
 	}
-	s.choreEnded.L = &s.mu
+	s.choreEnded.L, s.sweepEnded.L = &s.mu, &s.mu
 	if s.lock, err = lockStore(directory, options.MountPoint); err != nil {
 		return nil, err
 	}
@@ -118,6 +126,9 @@ func Open(directory string, options Options) (*Store, error) {
 	s.closing, s.beginClose = context.WithCancel(context.Background())
 	if s.readOnly {
 		s.refusal = ErrReadOnly
+	}
+	if resumed := s.sweep; resumed != nil {
+		s.background.Go(func() { s.finishResumedSweep(resumed) })
 	}
 	s.background.Go(s.commitRegularly)
 	if !s.readOnly {
@@ -184,6 +195,9 @@ func (s *Store) resume() error {
 			if o.is(meta.Fragmented) {
 				s.compacting.owe(o, MaxSize)
 			}
+			if o.is(meta.Swept) && !s.readOnly && s.sweep == nil {
+				err = s.resumeSweep(o)
+			}
 		}
 	}
 	return err
@@ -242,6 +256,8 @@ type Usage struct {
 	UnplacedTables, FragmentedFiles int64
 	// Inodes is how many objects have ever been made.
 	Inodes int64
+	// ExaminedObjects and IndexEntries are what lists, queries and searches have read.
+	ExaminedObjects, IndexEntries int64
 }
 
 // Usage returns the store's space and counts.
@@ -257,6 +273,6 @@ func (s *Store) Usage() (Usage, error) {
 		Commits: s.commits, Placements: s.placing.done, Compactions: s.compacting.done,
 		RunningPlacements: s.placing.begun - s.placing.ended, RunningCompactions: s.compacting.begun - s.compacting.ended,
 		UnplacedTables: int64(len(s.placing.owed)), FragmentedFiles: int64(len(s.compacting.owed)),
-		Inodes: s.counters.Serial - FirstID,
+		Inodes: s.counters.Serial - FirstID, ExaminedObjects: s.examined.Load(), IndexEntries: s.indexed.Load(),
 	}, err
 }

@@ -49,7 +49,7 @@ func (s *Store) loadAttributes(o *object) error {
 
 // withAttributes returns an object whose attributes are loaded.
 func (s *Store) withAttributes(id ID) (*object, error) {
-	o, err := s.get(id)
+	o, err := s.getSettled(id)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +77,7 @@ func (s *Store) store(o *object, id AttributeID, name string, value []byte) {
 	}
 	o.attributes[id] = &attribute{name: name, value: bytes.Clone(value), epoch: s.epoch}
 	s.pending.bytes += rowBytes + len(value)
-	o.limit, o.bequest = nil, nil
+	o.limits, o.bequest = nil, nil
 	s.touch(o)
 }
 
@@ -128,7 +128,7 @@ func (o *object) named(name string) (AttributeID, bool) {
 func (s *Store) Named(id ID, name string) ([]byte, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	o, err := s.get(id)
+	o, err := s.getSettled(id)
 	if err != nil {
 		return nil, err
 	}
@@ -153,10 +153,7 @@ func (s *Store) namedValue(o *object, name string) ([]byte, error) {
 // SetNamed sets the attribute with a name, or removes it if value is nil. It
 // lies on NamedPage, under the number that the store's dictionary gives the name.
 func (s *Store) SetNamed(id ID, name string, value []byte) error {
-	if name == "" || len(name) > MaxName {
-		return fmt.Errorf("%w: an attribute's name has 1 to %d bytes", ErrInvalid, MaxName)
-	}
-	if err := checkValue(value); err != nil {
+	if err := checkNamed(name, value); err != nil {
 		return err
 	}
 	return s.changeAttributes(value != nil, func() error {
@@ -172,6 +169,13 @@ func (s *Store) SetNamed(id ID, name string, value []byte) error {
 		}
 		return s.storeNamed(o, name, value)
 	})
+}
+
+func checkNamed(name string, value []byte) error {
+	if name == "" || len(name) > MaxName {
+		return fmt.Errorf("%w: an attribute's name has 1 to %d bytes", ErrInvalid, MaxName)
+	}
+	return checkValue(value)
 }
 
 // changeAttributes runs a command that adds attributes, or else only removes some.
@@ -202,27 +206,32 @@ func (s *Store) storeNamed(o *object, name string, value []byte) (err error) {
 	return nil
 }
 
-// number returns the attribute that a name stands for, adding it to the
-// dictionary if it is new.
-func (s *Store) number(name string) (_ AttributeID, err error) {
+// knownNumber returns the attribute that a name stands for, or else one numbered anyNumber.
+func (s *Store) knownNumber(name string) (_ AttributeID, err error) {
 	number := s.names[name]
 	if number == 0 {
-		if number, err = s.db.NameNumber(name); err != nil {
-			return AttributeID{}, err
-		}
+		number, err = s.db.NameNumber(name)
 	}
-	if number == 0 {
-		if s.counters.Name == anyNumber {
-			return AttributeID{}, fmt.Errorf("%w: the dictionary of attribute names is full", ErrNoSpace)
-		}
-		number = uint32(s.counters.Name)
-		s.counters.Name++
-		if s.pending.names == nil {
-			s.pending.names = map[string]uint32{}
-		}
-		s.names[name], s.pending.names[name] = number, number
+	return AttributeID{NamedPage, cmp.Or(number, anyNumber)}, err
+}
+
+// number is knownNumber, but adds a new name to the dictionary.
+func (s *Store) number(name string) (AttributeID, error) {
+	id, err := s.knownNumber(name)
+	if err != nil || id.Number != anyNumber {
+		return id, err
 	}
-	return AttributeID{NamedPage, number}, nil
+	if s.counters.Name == anyNumber {
+		return AttributeID{}, fmt.Errorf("%w: the dictionary of attribute names is full", ErrNoSpace)
+	}
+	id.Number = uint32(s.counters.Name)
+	s.counters.Name++
+	if s.pending.names == nil {
+		s.pending.names = map[string]uint32{}
+	}
+	s.names[name], s.pending.names[name] = id.Number, id.Number
+	s.pending.bytes += rowBytes
+	return id, nil
 }
 
 // StoredAttribute is an attribute that was set and is kept as it was set.
@@ -246,7 +255,7 @@ func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	}
 	var list []StoredAttribute
 	for id, a := range o.attributes {
-		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id == SchemaAttribute || id.Page == QuotasPage) {
+		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id == SchemaAttribute || id.Page == PartitionPages+QuotasPage) {
 			list = append(list, StoredAttribute{id, a.name})
 		}
 	}

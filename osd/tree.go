@@ -171,7 +171,7 @@ func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
 			return err
 		case o.is(meta.Removed) && !o.temporary:
 			return fmt.Errorf("%w: %v", ErrNotFound, id)
-		case o.isDirectory() || o.is(meta.Session) || o.Links >= maxLinks:
+		case o.isDirectory() || o.is(meta.Session|meta.Collection) || o.Links >= maxLinks:
 			return fmt.Errorf("%w: %v cannot have another name", ErrNotPermitted, id)
 		}
 		if err := s.checkFree(parent, name); err != nil {
@@ -203,7 +203,10 @@ func (s *Store) Unlink(directory ID, name string, isDirectory bool) error {
 		if err != nil {
 			return err
 		}
-		if err := checkKind(o, isDirectory); err != nil {
+		if err = checkKind(o, isDirectory); err == nil && o.ID == 0 {
+			err = s.removeLastCollections(o)
+		}
+		if err != nil {
 			return err
 		}
 		return s.unlink(parent, name, o)
@@ -220,15 +223,19 @@ func checkKind(o *object, isDirectory bool) error {
 	return nil
 }
 
+func (s *Store) checkEmpty(directory *object, name string) error {
+	entries, err := s.children(directory, "", 1)
+	if len(entries) > 0 || directory.Members > 0 {
+		return fmt.Errorf("%q is %w", name, ErrNotEmpty)
+	}
+	return err
+}
+
 // unlink does nothing if it fails.
 func (s *Store) unlink(parent *object, name string, o *object) error {
 	if o.isDirectory() {
-		entries, err := s.children(o, "", 1)
-		if err != nil {
+		if err := s.checkEmpty(o, name); err != nil {
 			return err
-		}
-		if len(entries) > 0 || o.Members > 0 {
-			return fmt.Errorf("%q is %w", name, ErrNotEmpty)
 		}
 	}
 	if o.isDirectory() || o.Links == 1 {

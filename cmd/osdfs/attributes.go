@@ -14,7 +14,7 @@ import (
 	"github.com/osdfs/osdfs/osd"
 )
 
-// The commands that work on files use xattrs alone, as any program can.
+// The commands that work on one file use xattrs alone, as any program can.
 const ownPrefix = "user.osd."
 
 // objectID returns a path's object, and fails for one that is not on a mount.

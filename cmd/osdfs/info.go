@@ -28,8 +28,9 @@ type information struct {
 	Mode      string    `json:"mode"`
 	Modified  time.Time `json:"modified"`
 	// Attributes has a value as text, or else in hexadecimal after "0x".
-	Attributes map[string]string `json:"attributes"`
-	Sessions   []string          `json:"sessions,omitempty"`
+	Attributes  map[string]string `json:"attributes"`
+	Sessions    []string          `json:"sessions,omitempty"`
+	Collections []string          `json:"collections,omitempty"`
 	// The fields of a table's description stand beside the others.
 	*osd.Description
 }
@@ -81,9 +82,10 @@ func gather(path string) (*information, error) {
 		if err != nil {
 			return nil, err
 		}
-		if info.Attributes[name] = string(value); !utf8.Valid(value) || strings.HasPrefix(string(value), "0x") {
-			info.Attributes[name] = "0x" + hex.EncodeToString(value)
-		}
+		info.Attributes[name] = asText(value)
+	}
+	if names, err := xattr.Get(path, ownPrefix+"collections"); err == nil && len(names) > 0 {
+		info.Collections = strings.Split(string(names), ",")
 	}
 	if sessions, err := xattr.Get(path, ownPrefix+"sessions"); err == nil {
 		info.Sessions = strings.FieldsFunc(string(sessions), func(r rune) bool { return r == '\n' })
@@ -92,12 +94,23 @@ func gather(path string) (*information, error) {
 	return info, err
 }
 
+// asText returns bytes as they are if JSON can hold them, and else in hexadecimal after "0x".
+func asText(value []byte) string {
+	if !utf8.Valid(value) || strings.HasPrefix(string(value), "0x") {
+		return "0x" + hex.EncodeToString(value)
+	}
+	return string(value)
+}
+
 func (info *information) print(out io.Writer) error {
 	w := newTabwriter(out)
 	fmt.Fprintf(w, "path\t%s\nid\t%s\nsize\t%d\nmode\t%s\n", printable(info.Path), info.ID, info.Size, info.Mode)
 	fmt.Fprintf(w, "modified\t%s\n", info.Modified.Format(time.RFC3339))
 	for _, name := range slices.Sorted(maps.Keys(info.Attributes)) {
 		fmt.Fprintf(w, "attribute\t%s=%s\n", printable(name), printable(info.Attributes[name]))
+	}
+	for _, collection := range info.Collections {
+		fmt.Fprintf(w, "collection\t%s\n", printable(collection))
 	}
 	for _, session := range info.Sessions {
 		fmt.Fprintf(w, "session\t%s\n", printable(session))

@@ -47,12 +47,13 @@ type Node struct {
 type Kind uint8
 
 // The kinds. A Number is spelled as Go's parsers read it, and a Truth is "true"
-// or "false". A date is Text, with or without quotes.
+// or "false". A date is Text, with or without quotes. Bytes are written as x'00ff'.
 const (
 	Name Kind = iota
 	Text
 	Number
 	Truth
+	Bytes
 )
 
 // Operand is a name or a value, without its quotes.

@@ -16,8 +16,10 @@ func spell(n *Node) string {
 		parts = append(parts, spell(child))
 	}
 	for _, o := range n.Operands {
-		quote := [...]string{Name: `"`, Text: "'", Truth: ""}[o.Kind]
-		if quote != "" {
+		quote := [...]string{Name: `"`, Text: "'", Bytes: ""}[o.Kind]
+		if o.Kind == Bytes {
+			o.Value = fmt.Sprintf("x'%x'", o.Value)
+		} else if quote != "" {
 			o.Value = quote + strings.ReplaceAll(o.Value, quote, quote+quote) + quote
 		}
 		parts = append(parts, o.Value)
@@ -43,6 +45,7 @@ var meanings = map[string]string{
 	"user.größe not in(1,'x', TRUE)":  `not "user.größe" in (1,'x',true)`,
 	"d>=2024-01-31 and d<date '2025'": `("d">='2024-01-31' and "d"<'2025')`,
 	"t>2024-01-31 09:00 or b":         `("t">'2024-01-31 09:00' or "b"=true)`,
+	"x = X'00fF'":                     `"x"=x'00ff'`,
 	"notes is not null":               `not "notes" is null`,
 	"a like '%x_'":                    `"a" like '%x_'`,
 }

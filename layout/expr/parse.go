@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"encoding/hex"
 	"fmt"
 	"regexp"
 	"slices"
@@ -209,6 +210,13 @@ func (p *parser) operand() Operand {
 	switch {
 	case strings.HasPrefix(rest, "'"):
 		return Operand{Text, p.quoted()}
+	case lower == "x" && strings.HasPrefix(rest[1:], "'"):
+		p.at++
+		bytes, err := hex.DecodeString(p.quoted())
+		if err != nil {
+			p.fail(start, "expected pairs of hexadecimal digits")
+		}
+		return Operand{Bytes, string(bytes)}
 	case strings.HasPrefix(rest, `"`):
 		return Operand{Name, p.quoted()}
 	case date != "":

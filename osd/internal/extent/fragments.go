@@ -145,7 +145,9 @@ func (c *Copy) Abandon() { c.pool.Release(c.extent) }
 
 // Gather copies a batch from Fragments, as it is in this snapshot. A span that
 // cannot be read is reported and left out. The copy is nil if nothing is left.
-func (s *Snapshot) Gather(batch []device.Run, unreadable func(error)) (*Copy, error) {
+//
+// Only a pressed batch may take the slack, for only it is sure to give that back.
+func (s *Snapshot) Gather(batch []device.Run, pressed bool, unreadable func(error)) (*Copy, error) {
 	data := buffer.Get(MaxRaw)[:0]
 	defer buffer.Put(data)
 	c := &Copy{pool: s.m.pool}
@@ -163,8 +165,11 @@ func (s *Snapshot) Gather(batch []device.Run, unreadable func(error)) (*Copy, er
 	if len(data) == 0 {
 		return nil, nil
 	}
-	var err error
-	if c.extent, err = c.pool.store(data, nil, 0, c.pool.slack()); err != nil {
+	credit, err := int64(0), error(nil)
+	if pressed {
+		credit = c.pool.slack()
+	}
+	if c.extent, err = c.pool.store(data, nil, 0, credit); err != nil {
 		return nil, err
 	}
 	return c, nil

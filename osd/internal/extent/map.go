@@ -157,6 +157,23 @@ func (m *Map) Punch(from, to int64) {
 	m.punch(from, to)
 }
 
+// Collapse cuts a range out, and moves what follows it down.
+func (m *Map) Collapse(from, to int64) {
+	m.pool.mu.Lock()
+	defer m.pool.mu.Unlock()
+	m.advance()
+	m.punch(from, to)
+	for _, s := range m.spans.clipped(to, math.MaxInt64) {
+		m.spans.Delete(s)
+		m.touch(s)
+		if s.Start -= to - from; s.Extent == allotment {
+			s.Skip = s.Start
+		}
+		m.set(s)
+	}
+	m.size -= to - from
+}
+
 // Replace puts extents from Store in the place of the same bytes in other form,
 // each unless its range has changed since a snapshot, and lets go of the rest.
 func (m *Map) Replace(since *Snapshot, spans []Span) {

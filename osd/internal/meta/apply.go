@@ -134,7 +134,7 @@ func (t *transaction) attributes(b *Batch) {
 		if a.Value == nil {
 			t.exec(`DELETE FROM attributes WHERE object = ? AND page = ? AND number = ?`, a.Object, a.Page, a.Number)
 		} else {
-			t.put(attributesTable, record{numbers: []int64{a.Object, int64(a.Page), int64(a.Number)}, bytes: a.Value})
+			t.put(attributesTable, a.record())
 		}
 	}
 }

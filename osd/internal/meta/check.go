@@ -17,9 +17,10 @@ type Fault struct {
 
 // Conditions on a row of objects, and what its counts should be.
 const (
-	isDirectory = `mode & 61440 = 16384`
-	isLive      = `flags & 1 = 0`
-	isSession   = `flags & 8`
+	isDirectory  = `mode & 61440 = 16384`
+	isLive       = `flags & 1 = 0`
+	isSession    = `flags & 8`
+	isCollection = `flags & 256`
 	// The root and the default partition have no names.
 	isBuiltIn = `serial IN (1, 65536)`
 
@@ -32,8 +33,14 @@ const (
 	partitions  = `(SELECT count(*) FROM objects WHERE id = 0 AND partition != 0 AND ` + isLive + `)`
 	rightRefs   = `(SELECT count(DISTINCT object) FROM spans WHERE extent = e.id)`
 	allotted    = `(SELECT coalesce(sum(length), 0) FROM spans WHERE extent = 0)`
+	// pointsTo says that a row of attributes points to the collection o.
+	pointsTo     = isPointer + ` AND value BETWEEN unhex(format('%016x', o.serial)) AND unhex(format('%016xff', o.serial))`
+	rightMembers = `(SELECT count(*) FROM attributes WHERE ` + pointsTo + `)`
+	// strayPointers lead to no collection of their object's partition.
+	strayPointers = `FROM attributes WHERE ` + isPointer + ` AND rowid NOT IN (SELECT attributes.rowid FROM objects o CROSS JOIN attributes ON ` + pointsTo + `
+		CROSS JOIN objects m ON m.serial = object AND m.partition = o.partition AND m.flags & 1 = 0 WHERE o.flags & 257 = 256)`
 	// referred are the serials that other rows count on.
-	referred = `SELECT child AS serial FROM entries UNION SELECT parent FROM entries UNION SELECT object FROM spans UNION SELECT object FROM attributes
+	referred = `SELECT child AS serial FROM entries UNION SELECT abs(parent) FROM entries UNION SELECT object FROM spans UNION SELECT object FROM attributes
 		UNION SELECT partition FROM objects o WHERE NOT EXISTS (SELECT 1 FROM objects WHERE partition = o.partition AND id = 0) AND ` + isLive + `
 		UNION VALUES (1), (65536) EXCEPT SELECT serial FROM objects`
 )
@@ -59,6 +66,8 @@ var invariants = [...]struct{ fault, text string }{
 		SELECT serial FROM objects WHERE ` + isDirectory + ` AND ` + isLive + ` EXCEPT SELECT serial FROM reached`},
 	{"its schema is missing", withoutSchema},
 	{"one of its attributes has lost its name", withNamelessAttributes},
+	{"it is in a collection that is gone", `SELECT DISTINCT object ` + strayPointers},
+	{"its count of members is wrong", `SELECT serial FROM objects o WHERE ` + isCollection + ` AND members != ` + rightMembers},
 	{"an extent has the wrong count of objects", `SELECT DISTINCT 0 FROM extents e WHERE refs != ` + rightRefs},
 	{"checksums or small files belong to no extent",
 		`SELECT DISTINCT 0 FROM (SELECT extent FROM checksums UNION ALL SELECT extent FROM inline_data UNION ALL SELECT extent FROM descriptors)

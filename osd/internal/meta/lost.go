@@ -17,6 +17,10 @@ var replacements = [...]struct {
 	loss, find string
 	mend       []string
 }{
+	{"this collection's owner, permissions and times are lost", `SELECT child FROM entries WHERE parent < 0 EXCEPT SELECT serial FROM objects`, []string{
+		`INSERT OR IGNORE INTO objects SELECT ?1, coalesce((SELECT partition FROM objects WHERE serial = -e.parent), -e.parent), ?1, 256, 0, 448, ` + owner + `,
+			0, 1, 0, 0, 0, ` + now + `, 0 FROM entries e WHERE child = ?1`,
+	}},
 	{"its owner, permissions and times are lost, and with them any hole at its end", referred, []string{
 		`WITH known(directory, above, below) AS (SELECT
 			?1 IN (1, 65536) OR NOT EXISTS (SELECT 1 FROM spans WHERE object = ?1) AND
@@ -40,6 +44,12 @@ var replacements = [...]struct {
 		`SELECT serial FROM objects o WHERE flags & 1 OR ` + isSession + ` AND NOT EXISTS
 			(SELECT 1 FROM entries JOIN objects ON serial = entries.parent WHERE child = o.serial AND flags & 5 = 4)`,
 		[]string{`UPDATE objects SET flags = flags | 1, links = 0 WHERE serial = ?1`, `DELETE FROM entries WHERE child = ?1 OR parent = ?1`}},
+	{"this collection's name is lost, and is now lost.INODE", `SELECT serial ` + nameless + ` AND ` + isCollection, []string{
+		`INSERT OR IGNORE INTO entries SELECT -p.serial, ?1, CAST('lost.' || ?1 AS BLOB), 0 FROM objects c JOIN objects p USING (partition) WHERE c.serial = ?1 AND p.id = 0`,
+	}},
+	{"a collection that it was in is lost", `SELECT DISTINCT object ` + strayPointers, []string{
+		`DELETE ` + strayPointers + ` AND object = ?1`,
+	}},
 	{"an attribute has lost its name, and is now under user.lost.", withNamelessAttributes, []string{
 		`INSERT OR IGNORE INTO attribute_names SELECT number, CAST('user.lost.' || number AS BLOB), 0 FROM attributes WHERE object = ?1 AND ` + isNameless,
 	}},

@@ -1,8 +1,8 @@
 // Package meta holds all of the SQL. It reads rows one at a time, verifying each,
 // and writes them only as whole batches, each of them one durable transaction.
 //
-// No transaction outlives a call, so the write-ahead log stays short, and the
-// package would work on a single connection. Only a repair needs more.
+// No transaction but a View's outlives a call, so the write-ahead log stays short.
+// Only views and repairs need a second connection.
 package meta
 
 import (
@@ -40,6 +40,8 @@ type DB struct {
 	mu     sync.Mutex
 	reads  map[string]*sql.Stmt
 	writes map[string]*sql.Stmt
+	// views has a place for each View that can be open.
+	views chan struct{}
 
 	// id and counters are as the store's row has them, once Store has read it.
 	id       [16]byte
@@ -144,7 +146,7 @@ func openReaders(path string) (*DB, error) {
 	}
 	reading.SetMaxOpenConns(readers)
 	reading.SetMaxIdleConns(readers)
-	return &DB{path: path, reading: reading, reads: map[string]*sql.Stmt{}, room: room{reserve: new(device.Reserve)}}, nil
+	return &DB{path: path, reading: reading, reads: map[string]*sql.Stmt{}, views: make(chan struct{}, readers/2), room: room{reserve: new(device.Reserve)}}, nil
 }
 
 // connectReaders opens connections now, rather than in the middle of a read.
@@ -208,6 +210,10 @@ func (db *DB) query(text string, visit func(*sql.Rows) error, arguments ...any) 
 	if err == nil {
 		err = eachRow(statement, visit, arguments)
 	}
+	return readError(err)
+}
+
+func readError(err error) error {
 	if err = classify(err); err != nil && !errors.Is(err, ErrDamaged) {
 		return fmt.Errorf("reading metadata: %w", err)
 	}

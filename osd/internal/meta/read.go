@@ -93,7 +93,7 @@ func (db *DB) ByName(parent int64, name string) (*Object, error) {
 
 // Children returns a directory's entries in order of name, from a name on.
 func (db *DB) Children(parent int64, from string, limit int) ([]Child, error) {
-	return db.children(`name >= ? ORDER BY name LIMIT ?`, parent, notNil([]byte(from)), limit)
+	return db.children(`name >= ? ORDER BY name`+limited, parent, notNil([]byte(from)), limit)
 }
 
 func (db *DB) children(condition string, arguments ...any) (children []Child, err error) {
@@ -125,22 +125,6 @@ func (db *DB) numbers(text string, arguments ...any) (numbers []int64, err error
 func (db *DB) number(text string, arguments ...any) (number int64, err error) {
 	err = db.query(text, func(rows *sql.Rows) error { return scan(rows, &number) }, arguments...)
 	return number, err
-}
-
-// Partitions returns partition IDs in order, from one on.
-func (db *DB) Partitions(from int64, limit int) ([]int64, error) {
-	// Each step seeks the next partition, rather than pass over the objects of one.
-	return db.numbers(`WITH RECURSIVE step(partition) AS (
-			SELECT min(partition) FROM objects WHERE partition >= max(?1, 1)
-			UNION ALL SELECT (SELECT min(partition) FROM objects WHERE partition > step.partition) FROM step WHERE partition NOTNULL)
-		SELECT step.partition FROM step CROSS JOIN objects ON objects.partition = step.partition AND id = 0 AND flags & ?2 = 0 LIMIT ?3`,
-		from, int64(Removed), limit)
-}
-
-// Members returns the IDs of a partition's user objects in order, from one on.
-func (db *DB) Members(partition, from int64, limit int) ([]int64, error) {
-	return db.numbers(`SELECT id FROM objects WHERE partition = ? AND id >= max(?, 1) AND flags & ? = 0 ORDER BY id LIMIT ?`,
-		partition, from, int64(Removed|Session), limit)
 }
 
 // NameNumber returns the number that the dictionary gives a name, or zero.
@@ -210,7 +194,7 @@ func (db *DB) SpansOf(extent int64) ([]Span, error) {
 
 // Extents returns the extents that have spans, in order of ID from one on.
 func (db *DB) Extents(from int64, limit int) ([]Extent, error) {
-	return all(db, extentsTable, extentOf, `SELECT * FROM extents WHERE id >= ? AND refs > 0 ORDER BY id LIMIT ?`, from, limit)
+	return all(db, extentsTable, extentOf, `SELECT * FROM extents WHERE id >= ? AND refs > 0 ORDER BY id`+limited, from, limit)
 }
 
 // ExtentBytes is the size of all that Extents returns.

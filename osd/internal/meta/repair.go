@@ -104,6 +104,8 @@ var recounts = [...]string{
 	`UPDATE objects AS o SET links = ` + rightLinks + `, parent = ` + rightParent + ` WHERE ` + isLive,
 	`UPDATE objects AS o SET (used, members) = ` + rightTotals + ` WHERE id = 0 AND partition != 0`,
 	`UPDATE objects SET members = ` + partitions + ` WHERE serial = 1`,
+	`UPDATE objects AS o SET members = ` + rightMembers + ` WHERE ` + isCollection,
+	`UPDATE objects SET flags = flags | 512 WHERE serial IN (SELECT object FROM attributes WHERE ` + isPointer + `)`,
 	`DELETE FROM checksums WHERE extent NOT IN (SELECT id FROM extents)`,
 	`DELETE FROM inline_data WHERE extent NOT IN (SELECT id FROM extents)`,
 	`DELETE FROM descriptors WHERE extent NOT IN (SELECT id FROM extents)`,

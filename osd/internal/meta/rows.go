@@ -50,9 +50,14 @@ const (
 	// on to what it holds. Bequeaths is a directory that has one.
 	Heir
 	Bequeaths
+	// Member is an object that is in a Collection, or has been. Swept is a collection
+	// with a command on all its members under way.
+	Collection
+	Member
+	Swept
 
 	// Unfinished are the flags that the index of unfinished objects names.
-	Unfinished = Removed | Unplaced | Fragmented
+	Unfinished = Removed | Unplaced | Fragmented | Swept
 )
 
 // Object is a row of objects.
@@ -62,7 +67,8 @@ type Object struct {
 	// Parent is the serial of a directory's directory, or a session's table.
 	Parent                      int64
 	Mode, UID, GID, Rdev, Links uint32
-	// Used is the bytes outside holes. A partition's is that of its Members.
+	// Used is the bytes outside holes. A partition's is that of its Members,
+	// which a collection counts too.
 	Size, Used, Members                  int64
 	Created, Accessed, Modified, Changed int64
 }
@@ -111,6 +117,14 @@ type Attribute struct {
 	// Name is set for an attribute that the dictionary names.
 	Name  string
 	Value []byte
+}
+
+func (a Attribute) record() record {
+	return record{numbers: []int64{a.Object, int64(a.Page), int64(a.Number), amountOf(a.Value)}, bytes: a.Value}
+}
+
+func attributeOf(r record) Attribute {
+	return Attribute{Object: r.numbers[0], Page: uint32(r.numbers[1]), Number: uint32(r.numbers[2]), Value: notNil(r.bytes)}
 }
 
 // Span is a row of spans. In a batch, a Length of zero deletes it.

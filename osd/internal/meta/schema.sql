@@ -39,11 +39,12 @@ CREATE TABLE objects (
   sum       INTEGER
 );
 CREATE UNIQUE INDEX objects_by_id ON objects (partition, id);
--- Objects with work left for the next mount: removed (1), not yet placed (2) or
--- perhaps worth compacting (32).
-CREATE INDEX objects_unfinished ON objects (serial) WHERE flags & 35;
+-- Objects with work left for the next mount: removed (1), not yet placed (2),
+-- perhaps worth compacting (32), or with a command on their members half done (1024).
+CREATE INDEX objects_unfinished ON objects (serial) WHERE flags & 1059;
 
--- A directory's entries, and a table's named sessions.
+-- A directory's entries, and a table's named sessions. A partition's collections
+-- lie under its serial made negative.
 CREATE TABLE entries (
   parent INTEGER,
   child  INTEGER,
@@ -52,15 +53,22 @@ CREATE TABLE entries (
   PRIMARY KEY (parent, name)
 ) WITHOUT ROWID;
 CREATE INDEX entries_by_child ON entries (child);
+CREATE INDEX entries_by_name ON entries (name, child);
 
+-- The amount orders the values that are numbers, and is zero for the others. On
+-- page 4 a value is a collection's serial and then the object's ID, big-endian.
 CREATE TABLE attributes (
   object INTEGER,
   page   INTEGER,
   number INTEGER,
+  amount INTEGER,
   value  BLOB,
   sum    INTEGER,
   UNIQUE (object, page, number)
 );
+CREATE INDEX attributes_by_value ON attributes (page, number, coalesce(substr(value, 1, 64), x''), object) WHERE page - 4 != 0;
+CREATE INDEX attributes_by_amount ON attributes (page, number, amount, object) WHERE amount;
+CREATE INDEX attributes_by_collection ON attributes (value, object) WHERE page - 4 = 0;
 
 -- The names of the numbered attributes on page 10000h.
 CREATE TABLE attribute_names (number INTEGER PRIMARY KEY, name BLOB UNIQUE, sum INTEGER);
