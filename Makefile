@@ -2,6 +2,7 @@
 # make test                    run all tests; OSDFS_TEST_DATA=DIR adds real tables
 # make lint                    golangci-lint and go vet
 # make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
+# make figures                 redraw the figures of attributes in docs; takes about 20 minutes
 # make test-long               more histories, and the fuzzers
 # make test-crash              crash a store many times, as root; CRASHES=N
 
@@ -15,7 +16,7 @@ export CGO_ENABLED := 1
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: build setup demo test test-crash test-long lint bench clean
+.PHONY: build setup demo test test-crash test-long lint bench figures clean
 
 build: setup
 	go build -o bin/osdfs ./cmd/osdfs
@@ -41,7 +42,8 @@ test-crash: build
 	cd integration && go test -count 1 -parallel 4 -timeout 2h -v -run 'Crashes$$' -crashes $(CRASHES) .
 
 test-long: build
-	go test -race ./...
+	go test -race -timeout 1h ./...
+	go test -timeout 1h -run EqualAScan ./osd -search-seeds 100
 	cd integration && go test -count 1 -parallel 4 -timeout 1h -run 'FirstLaw|Model|Formats' -seeds 1000 .
 	for package in $$(go list ./...); do for fuzzer in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 		go test -run '^$$' -fuzz "^$$fuzzer$$" -fuzztime 1m $$package || exit; done; done
@@ -56,6 +58,9 @@ $(LINTER):
 bench: build
 	@tools/setup.sh test
 	cd tools && go build -o ../bin ./duck && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" $(BENCH)
+
+figures: setup
+	cd tools && go run ./figures -dir "$(CURDIR)/bin/bench" -out "$(CURDIR)/docs/attributes.svg"
 
 clean:
 	rm -rf bin

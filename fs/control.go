@@ -151,8 +151,8 @@ func (f *filesystem) topChild(parent node, name string) (node, error) {
 	return node{}, osd.ErrNotFound
 }
 
-// enterControl answers with a node whose name the kernel is not to keep: what a name in .osd
-// leads to depends on the moment, and on who asks.
+// enterControl answers with a node. The kernel may keep the name of a directory in .osd, but
+// what any other leads to depends on the moment, and on who asks.
 func (f *filesystem) enterControl(n node, out *fuse.EntryOut) error {
 	stat, err := f.stat(n)
 	if err != nil {
@@ -160,11 +160,18 @@ func (f *filesystem) enterControl(n node, out *fuse.EntryOut) error {
 	}
 	if fillAttr(&out.Attr, &stat); n.control == nil {
 		out.NodeId = f.nodes.object(n.id)
-	} else {
-		out.NodeId = f.nodes.control(n)
+		return nil
+	}
+	if out.NodeId = f.nodes.control(n); stat.Mode&unix.S_IFMT == unix.S_IFDIR {
+		out.SetEntryTimeout(cacheTime)
+	}
+	if n.hasFixedStat() {
+		out.SetAttrTimeout(cacheTime)
 	}
 	return nil
 }
+
+func (n *node) hasFixedStat() bool { return n.isMadeUp() && !n.is(collectionsDirectory) }
 
 func (f *filesystem) lookupControl(in *fuse.InHeader, parent node, name string, out *fuse.EntryOut) fuse.Status {
 	n, err := f.controlChild(in, parent, name)

@@ -8,7 +8,7 @@
 //
 // The kernel checks permissions and ACLs, keeps the locks, and caches the names,
 // attributes and data of ordinary files for long: every change to them passes
-// through it. It caches no name or attribute of a virtual file.
+// through it. It caches no name of a session, a member or a match.
 //
 // The kernel interrupts a request on any signal to the caller, even one that it
 // handles. So only setting a schema is ever given up, and only for a caller that

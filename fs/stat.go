@@ -40,7 +40,7 @@ func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.At
 func (f *filesystem) getAttr(in *fuse.InHeader, out *fuse.AttrOut) fuse.Status {
 	n := f.nodes.get(in.NodeId)
 	stat, err := f.stat(n)
-	if fillAttr(&out.Attr, &stat); n.isOrdinary() {
+	if fillAttr(&out.Attr, &stat); n.isOrdinary() || n.hasFixedStat() {
 		out.SetTimeout(cacheTime)
 	} else if n.session != nil && !n.session.live {
 		// Each lookup ends this, so it serves only fstat, which DuckDB calls for every read.

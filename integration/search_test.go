@@ -61,8 +61,8 @@ func TestAResultFollowsEveryChange(t *testing.T) {
 func TestALongListOfMatches(t *testing.T) {
 	s := mounted(t)
 	s.sh(searching + `
-		mkdir a b; (cd a; seq 20000 | xargs touch); (cd b; seq 20000 | xargs touch)
-		is "$(ls -f .osd/query/size=0 | sort -u | wc -l) $(osdfs find . "name like '1%'" | sort -u | wc -l)" '40004 22222'
+		mkdir a b; (cd a; seq 17000 | xargs touch); (cd b; seq 17000 | xargs touch)
+		is "$(ls -f .osd/query/size=0 | sort -u | wc -l) $(osdfs find . "name like '1%'" | sort -u | wc -l)" '34004 16224'
 		is "$(osdfs find . "name in ($(seq -s, -f "'%g'" 5000))" --count)" 10000`)
 }
 

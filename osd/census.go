@@ -126,8 +126,16 @@ type subject struct {
 	isMember bool
 }
 
+// parts says what is to be known of a subject beside its values.
+type parts uint8
+
+const (
+	withRow parts = 1 << iota
+	withEntries
+)
+
 // load returns those of some objects that exist. Their serials are in order.
-func (c *census) load(serials []int64, wanted []AttributeID, withEntries bool) ([]subject, error) {
+func (c *census) load(serials []int64, wanted []AttributeID, needed parts) (_ []subject, err error) {
 	subjects, values := make([]subject, len(serials)), make([][]byte, len(serials)*len(wanted))
 	at := func(serial int64) *subject {
 		i, _ := slices.BinarySearch(serials, serial)
@@ -137,21 +145,23 @@ func (c *census) load(serials []int64, wanted []AttributeID, withEntries bool) (
 		subjects[i].values = values[i*len(wanted):][:len(wanted):len(wanted)]
 	}
 	c.loaded += int64(len(serials))
-	unchanged := slices.DeleteFunc(slices.Clone(serials), func(serial int64) bool { return c.changed[serial] != nil })
-	err := c.view.Objects(unchanged, func(row meta.Object) { at(row.Serial).Object = row })
+	if needed&withRow != 0 {
+		unchanged := slices.DeleteFunc(slices.Clone(serials), func(serial int64) bool { return c.changed[serial] != nil })
+		err = c.view.Objects(unchanged, func(row meta.Object) { at(row.Serial).Object = row })
+	}
 	for i := 0; i < len(wanted) && err == nil; i++ {
 		if wanted[i].Number != anyNumber {
 			err = c.view.Values(serials, wanted[i].Page, wanted[i].Number, func(a meta.Attribute) { at(a.Object).values[i] = a.Value })
 		}
 	}
-	if err == nil && withEntries {
+	if err == nil && needed&withEntries != 0 {
 		err = c.view.Entries(serials, func(e meta.Entry) {
 			if _, changed := c.entries.Get(entryChange{entryKey: entryKey{e.Parent, e.Name}}); !changed {
 				at(e.Child).entries = append(at(e.Child).entries, e)
 			}
 		})
 	}
-	if err == nil && c.container.Flags&meta.Collection != 0 {
+	if err == nil && needed&withRow != 0 && c.container.Flags&meta.Collection != 0 {
 		err = c.view.Pointers(serials, c.container.Serial, func(a meta.Attribute) {
 			changed := c.changed[a.Object]
 			at(a.Object).isMember = changed == nil || !slices.ContainsFunc(changed.attributes, func(b Attribute) bool { return b.AttributeID == AttributeID{a.Page, a.Number} })
@@ -160,6 +170,8 @@ func (c *census) load(serials []int64, wanted []AttributeID, withEntries bool) (
 	for i, serial := range serials {
 		if changed := c.changed[serial]; changed != nil {
 			subjects[i].update(changed, wanted, c.container.Serial)
+		} else if needed&withRow == 0 {
+			subjects[i].Serial = serial
 		}
 	}
 	return slices.DeleteFunc(subjects, func(s subject) bool { return s.Serial == 0 || s.Flags&(meta.Removed|meta.Session) != 0 }), err

@@ -109,7 +109,7 @@ func (c *census) list(kind listKind, from int64, limit int) (found []meta.Identi
 		return found, err
 	}
 	found = slices.DeleteFunc(found, func(i meta.Identity) bool { return c.changed[i.Serial] != nil })
-	changed, err := c.load(c.serials, nil, false)
+	changed, err := c.load(c.serials, nil, withRow)
 	for _, s := range changed {
 		belongs := [...]bool{
 			partitionList: s.ID == 0 && s.Partition != 0, objectList: c.contains(&s), memberList: s.isMember,
@@ -130,7 +130,7 @@ func (c *census) valuesOf(objects []meta.Identity, wanted []AttributeID) (values
 			serials[i] = page[i].Serial
 		}
 		slices.Sort(serials)
-		subjects, err := c.load(serials, wanted, false)
+		subjects, err := c.load(serials, wanted, withRow)
 		if err != nil || len(subjects) != len(page) {
 			return nil, cmp.Or(err, fmt.Errorf("%w: an index has an object that is missing", ErrDamagedMetadata))
 		}
@@ -192,7 +192,7 @@ func (s *Store) Query(collection ID, queryType QueryType, criteria ...Criterion)
 			return err
 		}
 		return c.eachPage(candidates, narrowed, 0, func(serials []int64) (bool, error) {
-			subjects, err := c.load(serials, wanted, false)
+			subjects, err := c.load(serials, wanted, withRow)
 			for i := range subjects {
 				if s := &subjects[i]; c.contains(s) && condition.Holds(s.complete(wanted)) {
 					ids = append(ids, uint64(s.ID))

@@ -164,7 +164,7 @@ func (s *Store) loadContent(o *object) error {
 
 // footprint estimates an object's memory, in bytes.
 func (o *object) footprint() int {
-	size := 512 + 128*len(o.attributes)
+	size := 512 + 192*len(o.attributes)
 	if o.content != nil {
 		_, _, spans := o.content.Sizes()
 		size += 512 + 320*spans

@@ -68,18 +68,23 @@ func (p *places) homeOf(partition int64) (int64, error) {
 
 // find learns some directories, with one batch for each level above them.
 func (p *places) find(serials []int64) error {
-	waiting := map[int64]*subject{}
+	waiting, needed := map[int64]*subject{}, withEntries
+	if p.user.UID != 0 {
+		needed |= withRow
+	}
 	for level := serials; len(level) > 0; {
 		level = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(level))), func(serial int64) bool {
 			_, isKnown := p.known[serial]
 			return isKnown || waiting[serial] != nil
 		})
-		directories, err := p.census.load(level, []AttributeID{p.acl}, true)
+		directories, err := p.census.load(level, []AttributeID{p.acl}, needed)
 		if level = nil; err != nil {
 			return err
 		}
 		for i, d := range directories {
-			waiting[d.Serial], level = &directories[i], append(level, d.Parent)
+			if waiting[d.Serial] = &directories[i]; len(d.entries) > 0 {
+				level = append(level, d.entries[0].Parent)
+			}
 		}
 	}
 	for serial := range waiting {
@@ -96,7 +101,7 @@ func (p *places) settle(serial int64, waiting map[int64]*subject) place {
 	delete(waiting, serial) // so that a loop in damaged metadata ends, as a place that is closed
 	own := place{within: -1, isOpen: serial == meta.RootSerial}
 	if len(d.entries) > 0 {
-		own = p.settle(d.Parent, waiting)
+		own = p.settle(d.entries[0].Parent, waiting)
 		own.path += "/" + d.entries[0].Name
 	}
 	if serial == p.census.top {

@@ -208,7 +208,7 @@ func (c *census) candidates(plans ...*search.Plan) ([]int64, bool, error) {
 func (f *finder) run(yield func(Match) bool) (err error) {
 	wanted := f.stored()
 	visit := func(serials []int64) (bool, error) {
-		subjects, err := f.load(serials, wanted, true)
+		subjects, err := f.load(serials, wanted, withRow|withEntries)
 		subjects = slices.DeleteFunc(subjects, func(s subject) bool { return !f.contains(&s) })
 		if err == nil {
 			err = f.places.learn(subjects)

@@ -19,8 +19,8 @@ const (
 	unnamedBytes = len("user.osd.page.ffffffff.ffffffff")
 )
 
-// attribute is a stored attribute. Its value is in memory only until the commit
-// of its epoch; until then a nil value says that it has been removed.
+// attribute is a stored attribute. Unless it is short, its value is in memory only until the
+// commit of its epoch; until then a nil value says that it has been removed.
 type attribute struct {
 	name  string
 	value []byte
@@ -42,7 +42,7 @@ func (s *Store) loadAttributes(o *object) error {
 	}
 	o.attributes, s.grown = make(map[AttributeID]*attribute, len(rows)), true
 	for _, row := range rows {
-		o.attributes[AttributeID{row.Page, row.Number}] = &attribute{name: row.Name}
+		o.attributes[AttributeID{row.Page, row.Number}] = &attribute{name: row.Name, value: row.Value}
 	}
 	return nil
 }
@@ -64,7 +64,7 @@ func (s *Store) storedValue(o *object, id AttributeID) ([]byte, error) {
 	switch a := o.attributes[id]; {
 	case !a.exists():
 		return nil, nil
-	case a.epoch != 0:
+	case a.value != nil:
 		return bytes.Clone(a.value), nil
 	}
 	return s.db.Value(o.Serial, id.Page, id.Number)
@@ -87,6 +87,8 @@ func (o *object) settleAttributes(durable uint64) {
 		case a.epoch == 0 || a.epoch > durable:
 		case a.value == nil:
 			delete(o.attributes, id)
+		case len(a.value) <= meta.ShortValue:
+			a.epoch = 0
 		default:
 			a.value, a.epoch = nil, 0
 		}

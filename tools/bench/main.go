@@ -1,4 +1,4 @@
-// Command bench measures osdfs on tables, beside its peers on the host's
+// Command bench measures osdfs beside its peers on the host's
 // filesystem. It needs root, to drop the kernel's caches. It exits with 1 if a
 // "must" is missed or an answer is wrong.
 package main
@@ -21,7 +21,7 @@ func main() {
 	b := &bench{}
 	flag.StringVar(&b.program, "osdfs", "osdfs", "the program to measure")
 	flag.StringVar(&b.duckProgram, "duck", "duck", "the program in tools/duck")
-	flag.StringVar(&b.only, "only", "", "time only the rows whose work has these words")
+	flag.StringVar(&b.only, "only", "", "run only one part: tables, searches, growth or emulator")
 	flag.StringVar(&b.directory, "dir", "osdfs-bench", "where the tables are kept between runs, and the store is made")
 	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
 	flag.Int64Var(&b.scale, "scale", 1, "multiplies the rows of both tables")
@@ -37,6 +37,28 @@ func main() {
 	if !b.report(results) {
 		os.Exit(1)
 	}
+}
+
+func (b *bench) run() (results []result, err error) {
+	parts := []struct {
+		name string
+		run  func() ([]result, error)
+	}{{"tables", b.tables}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}}
+	err = b.format()
+	for _, part := range parts {
+		if err == nil && (b.only == "" || b.only == part.name) {
+			var more []result
+			more, err = part.run()
+			results = append(results, more...)
+		}
+	}
+	if err = errors.Join(err, b.unmount()); err == nil && results == nil {
+		err = fmt.Errorf("no part is named %q", b.only)
+	}
+	return append(results, result{
+		work: "The daemon's peak memory", ours: fmt.Sprintf("%d MiB", b.peakBytes>>20), peer: "the bound", theirs: fmt.Sprintf("%d MiB", memoryBound>>20),
+		ratio: float64(b.peakBytes) / memoryBound, unit: "the bound", must: 1, isCost: true,
+	}), err
 }
 
 // result is one row of the report.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"os"
 	"os/exec"
 	"slices"
@@ -58,7 +59,12 @@ type times []time.Duration
 func (t times) median() time.Duration { return slices.Sorted(slices.Values(t))[len(t)/2] }
 
 func (t times) String() string {
-	return fmt.Sprintf("%.1f ms (%.0f-%.0f)", 1e3*t.median().Seconds(), 1e3*slices.Min(t).Seconds(), 1e3*slices.Max(t).Seconds())
+	unit, name := time.Millisecond, "ms"
+	if t.median() < unit {
+		unit, name = time.Microsecond, "µs"
+	}
+	in := func(d time.Duration) float64 { return float64(d) / float64(unit) }
+	return fmt.Sprintf("%.1f %s (%.0f-%.0f)", in(t.median()), name, in(slices.Min(t)), in(slices.Max(t)))
 }
 
 // race times two sides in turn, and completes a result with them.
@@ -73,12 +79,33 @@ func (b *bench) race(r result, ours, theirs side) (result, error) {
 			measured[i] = append(measured[i], took)
 		}
 	}
-	r.ours, r.theirs = measured[0].String(), measured[1].String()
-	r.ratio, r.unit = measured[1].median().Seconds()/measured[0].median().Seconds(), "faster"
+	return r.timed(measured[0], measured[1]), nil
+}
+
+func (r result) timed(ours, theirs times) result {
+	r.ours, r.theirs = ours.String(), theirs.String()
+	r.ratio, r.unit = theirs.median().Seconds()/ours.median().Seconds(), "faster"
 	if r.isCost {
 		r.ratio, r.unit = 1/r.ratio, "the time"
 	}
-	return r, nil
+	return r
+}
+
+type contest struct {
+	result
+	ours, theirs side
+	// got is our answer, where that is not the output of our side.
+	got, expected answer
+}
+
+// contend times a contest, and checks its answer.
+func (b *bench) contend(c contest) (result, error) {
+	log.Print("timing: ", c.work)
+	raced, err := b.race(c.result, c.ours, c.theirs)
+	if c.got == nil {
+		c.got = outputOf(c.ours.command...)
+	}
+	return raced, errors.Join(err, agree(c.work, c.got, c.expected))
 }
 
 // answer writes bytes that another answer should equal.

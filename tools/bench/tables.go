@@ -14,10 +14,7 @@ import (
 
 const readBytesCounter = "osdfs_device_read_bytes_total"
 
-func (b *bench) run() ([]result, error) {
-	if err := b.format(); err != nil {
-		return nil, err
-	}
+func (b *bench) tables() ([]result, error) {
 	r, rErr := b.generated("R", generate.R)
 	lineitem, lineitemErr := b.generated("lineitem.tbl", generate.Lineitem)
 	if err := errors.Join(rErr, lineitemErr); err != nil {
@@ -32,24 +29,12 @@ func (b *bench) run() ([]result, error) {
 		return nil, err
 	}
 	for _, c := range append(b.contests(r, lineitem), b.formatContests(lineitem, rivals)...) {
-		if !strings.Contains(c.work, b.only) {
-			continue
-		}
-		log.Print("timing: ", c.work)
-		raced, err := b.race(c.result, c.ours, c.theirs)
-		if c.got == nil {
-			c.got = outputOf(c.ours.command...)
-		}
-		if err = errors.Join(err, agree(c.work, c.got, c.expected)); err != nil {
+		raced, err := b.contend(c)
+		if results = append(results, raced); err != nil {
 			return nil, err
 		}
-		results = append(results, raced)
 	}
-	err = b.unmount()
-	return append(results, result{
-		work: "The daemon's peak memory", ours: fmt.Sprintf("%d MiB", b.peakBytes>>20), peer: "the bound", theirs: fmt.Sprintf("%d MiB", memoryBound>>20),
-		ratio: float64(b.peakBytes) / memoryBound, unit: "the bound", must: 1, isCost: true,
-	}), err
+	return results, nil
 }
 
 // loadAll fills the store, and returns the rows that count bytes.
@@ -63,19 +48,12 @@ func (b *bench) loadAll(r, lineitem string, rivals rivals) ([]result, error) {
 		return nil, err
 	}
 	results, err := space(used+metadata.Size(), rivals)
-	if err = errors.Join(err, b.load(r, "R", strings.Repeat("8,", generate.RFields-1)+"8"), b.load(r, "R.plain", "")); err != nil || b.only != "" {
+	if err = errors.Join(err, b.load(r, "R", strings.Repeat("8,", generate.RFields-1)+"8"), b.load(r, "R.plain", "")); err != nil {
 		return results, err
 	}
 	read, err := b.deviceBytes(r)
 	stat, statErr := b.statBytes()
 	return append(append(results, read...), stat), errors.Join(err, statErr)
-}
-
-type contest struct {
-	result
-	ours, theirs side
-	// got is our answer, where that is not the output of our side.
-	got, expected answer
 }
 
 func (b *bench) contests(r, lineitem string) []contest {

@@ -37,7 +37,8 @@ const (
 	pointsTo     = isPointer + ` AND value BETWEEN unhex(format('%016x', o.serial)) AND unhex(format('%016xff', o.serial))`
 	rightMembers = `(SELECT count(*) FROM attributes WHERE ` + pointsTo + `)`
 	// strayPointers lead to no collection of their object's partition.
-	strayPointers = `FROM attributes WHERE ` + isPointer + ` AND rowid NOT IN (SELECT attributes.rowid FROM objects o CROSS JOIN attributes ON ` + pointsTo + `
+	strayPointers = `FROM attributes WHERE ` + isPointer + ` AND (object, number) IN (SELECT object, number FROM attributes WHERE ` + isPointer + `
+		EXCEPT SELECT object, number FROM objects o CROSS JOIN attributes INDEXED BY attributes_by_collection ON ` + pointsTo + `
 		CROSS JOIN objects m ON m.serial = object AND m.partition = o.partition AND m.flags & 1 = 0 WHERE o.flags & 257 = 256)`
 	// referred are the serials that other rows count on.
 	referred = `SELECT child AS serial FROM entries UNION SELECT abs(parent) FROM entries UNION SELECT object FROM spans UNION SELECT object FROM attributes

@@ -136,22 +136,28 @@ func (db *DB) NameNumber(name string) (uint32, error) {
 	return numbers[0], nil
 }
 
-// Attributes returns an object's attributes without their values. Those on
-// namedPage get their names.
+// ShortValue is the length of the longest value that Attributes returns.
+const ShortValue = 64
+
+// Attributes returns an object's attributes, with the values that are short and sound.
+// Those on namedPage get their names.
 func (db *DB) Attributes(object int64, namedPage uint32) (attributes []Attribute, err error) {
-	const text = `SELECT page, a.number, name, coalesce(n.sum, 0) FROM attributes a
+	const text = `SELECT page, a.number, name, coalesce(n.sum, 0), amount, iif(length(value) <= ?, value, NULL), a.sum FROM attributes a
 		LEFT JOIN attribute_names n ON page = ? AND n.number = a.number WHERE object = ?`
 	err = db.query(text, func(rows *sql.Rows) error {
-		a, name := Attribute{Object: object}, record{}
-		if err := scan(rows, &a.Page, &a.Number, &name.bytes, &name.sum); err != nil {
+		a, name, own, amount := Attribute{Object: object}, record{}, record{}, int64(0)
+		if err := scan(rows, &a.Page, &a.Number, &name.bytes, &name.sum, &amount, &own.bytes, &own.sum); err != nil {
 			return err
+		}
+		if own.numbers = []int64{object, int64(a.Page), int64(a.Number), amount}; attributesTable.sumOf(own) == own.sum {
+			a.Value = notNil(own.bytes)
 		}
 		a.Name, name.numbers = string(name.bytes), []int64{int64(a.Number)}
 		if attributes = append(attributes, a); name.bytes == nil {
 			return nil
 		}
 		return namesTable.verify(name)
-	}, namedPage, object)
+	}, ShortValue, namedPage, object)
 	return attributes, err
 }
 

@@ -52,7 +52,7 @@ CREATE TABLE entries (
   sum    INTEGER,
   PRIMARY KEY (parent, name)
 ) WITHOUT ROWID;
-CREATE INDEX entries_by_child ON entries (child);
+CREATE INDEX entries_by_child ON entries (child, parent, name, sum);
 CREATE INDEX entries_by_name ON entries (name, child);
 
 -- The amount orders the values that are numbers, and is zero for the others. On
@@ -64,8 +64,8 @@ CREATE TABLE attributes (
   amount INTEGER,
   value  BLOB,
   sum    INTEGER,
-  UNIQUE (object, page, number)
-);
+  PRIMARY KEY (object, page, number)
+) WITHOUT ROWID;
 CREATE INDEX attributes_by_value ON attributes (page, number, coalesce(substr(value, 1, 64), x''), object) WHERE page - 4 != 0;
 CREATE INDEX attributes_by_amount ON attributes (page, number, amount, object) WHERE amount;
 CREATE INDEX attributes_by_collection ON attributes (value, object) WHERE page - 4 = 0;

@@ -52,7 +52,7 @@ var (
 	objectsTable = newTable("objects", "serial", 17, false).
 			updating("serial", "flags, parent, mode, uid, gid, rdev, links, size, used, members, created, accessed, modified, changed")
 	entriesTable    = newTable("entries", "parent name", 2, true)
-	attributesTable = newTable("attributes", "rowid", 4, true).updating("object, page, number", "amount, value")
+	attributesTable = newTable("attributes", "object page", 4, true).updating("object, page, number", "amount, value")
 	namesTable      = newTable("attribute_names", "number", 1, true)
 	spansTable      = newTable("spans", "object start", 5, false)
 	extentsTable    = newTable("extents", "id", 4, true)
