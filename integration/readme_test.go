@@ -12,6 +12,10 @@ func TestTheREADMETranscriptWorksAsPrinted(t *testing.T) {
 	s.playTranscripts("../README.md")
 }
 
+func TestTheGuideToAttributesWorksAsPrinted(t *testing.T) {
+	mounted(t).playTranscripts("../docs/attributes.md")
+}
+
 func TestTheGuideToTablesWorksAsPrinted(t *testing.T) {
 	mounted(t).playTranscripts("../docs/tables.md")
 }

@@ -81,7 +81,10 @@ func TestCommandsOnAllMembers(t *testing.T) {
 	for i := 0; f.SetNamed(named, fmt.Sprintf("%0200d", i), []byte{}) == nil; i++ {
 	}
 	long := strings.Repeat("n", 255)
-	f.fails(f.SetMemberNamed(collection, User{}, long, []byte("v")), ErrNoSpace)
+	for range 2 {
+		f.fails(f.SetMemberNamed(collection, User{}, long, []byte("v")), ErrNoSpace)
+		f.reopen()
+	}
 	_, err = f.Named(directory, long)
 	f.fails(err, ErrNoAttribute)
 	f.fails(f.SetMemberAttributes(collection, User{}, Attribute{pageAttribute, nil}, Attribute{LengthAttribute, eightBytes(0)}), ErrNotPermitted)
@@ -138,7 +141,7 @@ func TestASweepThatIsCutShortIsCompleted(t *testing.T) {
 			f.beginSweep(w)
 			return err
 		}))
-		serials, err := f.membersOf(w)
+		serials, _, err := f.membersOf(w)
 		f.ok(errors.Join(err, f.carryOut(w, serials[:len(serials)/2])))
 		f.endSweep(w)
 		f.reopen()

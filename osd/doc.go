@@ -7,9 +7,9 @@
 //	err = store.SetAttributes(id, osd.Attribute{AttributeID: osd.SchemaAttribute, Value: []byte("auto")})
 //	session, err := store.OpenSession(id, layout.Request{Fields: "b"}) // reads "b\n2\n"
 //
-// A [Store] has a root, partitions and user objects, each with attribute pages.
-// Beside the OSD commands it keeps a tree of names, for the mount. All methods
-// are safe for concurrent use.
+// A [Store] has a root, partitions, collections and user objects, each with attribute
+// pages. Beside the OSD commands it keeps a tree of names for the mount, and
+// [Store.Search] finds objects by any attribute. All methods are safe for concurrent use.
 //
 // A change is visible when its call returns. It is durable once [Store.Flush] or
 // [Store.Close] has returned, and otherwise within about a second. Changes become

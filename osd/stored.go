@@ -29,20 +29,34 @@ type attribute struct {
 
 func (a *attribute) exists() bool { return a != nil && (a.epoch == 0 || a.value != nil) }
 
-// loadAttributes makes sure that an object knows which attributes it has. From
+// loadAttributes makes sure that objects know which attributes they have. From
 // then on asking for a missing one, as the kernel does before each write, costs
 // no query.
-func (s *Store) loadAttributes(o *object) error {
-	if o.attributes != nil {
+func (s *Store) loadAttributes(objects ...*object) error {
+	var serials []int64
+	for _, o := range objects {
+		if o.attributes == nil {
+			serials = append(serials, o.Serial)
+		}
+	}
+	if serials == nil {
 		return nil
 	}
-	rows, err := s.db.Attributes(o.Serial, NamedPage)
+	rows, err := s.db.Attributes(NamedPage, serials...)
 	if err != nil {
 		return err
 	}
-	o.attributes, s.grown = make(map[AttributeID]*attribute, len(rows)), true
+	loaded := map[int64]map[AttributeID]*attribute{}
+	for _, o := range objects {
+		if o.attributes == nil {
+			o.attributes, s.grown = map[AttributeID]*attribute{}, true
+			loaded[o.Serial] = o.attributes
+		}
+	}
 	for _, row := range rows {
-		o.attributes[AttributeID{row.Page, row.Number}] = &attribute{name: row.Name, value: row.Value}
+		if attributes := loaded[row.Object]; attributes != nil {
+			attributes[AttributeID{row.Page, row.Number}] = &attribute{name: row.Name, value: row.Value}
+		}
 	}
 	return nil
 }

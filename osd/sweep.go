@@ -6,6 +6,7 @@ import (
 	"encoding/gob"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -142,9 +143,9 @@ func (s *Store) runSweep(collection ID, o order, user User) error {
 			return cmp.Or(err, fmt.Errorf("%w: it takes the right to reach and write every member", ErrDenied))
 		}
 	}
-	members, err := s.membersOf(w)
+	members, doubtful, err := s.membersOf(w)
 	if err == nil {
-		err = s.eachBatch(members, func(o *object) error { return s.checkSwept(w, o) })
+		err = s.eachBatch(doubtful, func(o *object) error { return s.checkSwept(w, o) })
 	}
 	if err != nil {
 		return err
@@ -165,19 +166,28 @@ func (s *Store) endSweep(w *sweep) {
 	s.sweepEnded.Broadcast()
 }
 
-func (s *Store) membersOf(w *sweep) (serials []int64, err error) {
+// membersOf returns the serials of a sweep's members, and of those that may not take it.
+func (s *Store) membersOf(w *sweep) (serials, doubtful []int64, err error) {
 	const page = 1 << 16
 	for from, more := int64(0), true; more && err == nil; {
 		err = s.takeCensus(w.collection.id(), w, nil, func(c *census) error {
 			found, err := c.list(memberList, from, page)
+			start := len(serials)
 			for _, member := range found {
 				serials, from = append(serials, member.Serial), max(from, member.ID)+1
+				if w.Kind == removeMembers || w.Kind == setMembers && c.changed[member.Serial] != nil {
+					doubtful = append(doubtful, member.Serial)
+				}
 			}
-			more = len(found) == page && from > 0
+			if more = len(found) == page && from > 0; err != nil || w.Kind != setMembers {
+				return err
+			}
+			laden, err := c.view.Laden(serials[start:], MaxNameList/(MaxName+1)-len(w.Changes))
+			doubtful = append(doubtful, laden...)
 			return err
 		})
 	}
-	return serials, err
+	return serials, doubtful, err
 }
 
 // eachBatch calls work, under the lock, for those of some objects that are still there.
@@ -200,18 +210,21 @@ func (s *Store) eachBatch(serials []int64, work func(*object) error) (err error)
 }
 
 func (s *Store) workOn(serials []int64, work func(*object) error) error {
+	rows, err := s.db.BySerials(slices.DeleteFunc(slices.Clone(serials), func(serial int64) bool { return s.bySerial[serial] != nil }))
+	for i := 0; i < len(rows) && err == nil; i++ {
+		_, err = s.adopt(&rows[i])
+	}
+	var objects []*object
 	for _, serial := range serials {
-		o, err := s.getSerial(serial)
-		if err == nil && !o.is(meta.Removed) {
-			if err = s.loadAttributes(o); err == nil {
-				err = work(o)
-			}
-		}
-		if err != nil && !errors.Is(err, ErrNotFound) {
-			return err
+		if o := s.bySerial[serial]; o != nil && !o.is(meta.Removed) {
+			objects = append(objects, o)
 		}
 	}
-	return nil
+	err = cmp.Or(err, s.loadAttributes(objects...))
+	for i := 0; i < len(objects) && err == nil; i++ {
+		err = work(objects[i])
+	}
+	return err
 }
 
 func (s *Store) checkSwept(w *sweep, o *object) error {
@@ -304,7 +317,7 @@ func (s *Store) resumeSweep(collection *object) error {
 
 func (s *Store) finishResumedSweep(w *sweep) {
 	defer s.endSweep(w)
-	members, err := s.membersOf(w)
+	members, _, err := s.membersOf(w)
 	if err == nil {
 		err = s.completeSweep(w, members)
 	}

@@ -165,7 +165,8 @@ func (s *Snapshot) Gather(batch []device.Run, pressed bool, unreadable func(erro
 	if len(data) == 0 {
 		return nil, nil
 	}
-	credit, err := int64(0), error(nil)
+	var err error
+	credit := int64(0)
 	if pressed {
 		credit = c.pool.slack()
 	}

@@ -82,6 +82,11 @@ func (db *DB) BySerial(serial int64) (*Object, error) {
 	return db.object(`SELECT * FROM objects WHERE serial = ?`, serial)
 }
 
+// BySerials returns those of some objects that exist.
+func (db *DB) BySerials(serials []int64) ([]Object, error) {
+	return all(db, objectsTable, objectOf, `SELECT objects.* FROM json_each(?) j CROSS JOIN objects ON serial = j.value`, listOf(serials))
+}
+
 // ByName returns the object that an entry names, or nil.
 func (db *DB) ByName(parent int64, name string) (*Object, error) {
 	children, err := db.children(`name = ?`, parent, notNil([]byte(name)))
@@ -139,17 +144,21 @@ func (db *DB) NameNumber(name string) (uint32, error) {
 // ShortValue is the length of the longest value that Attributes returns.
 const ShortValue = 64
 
-// Attributes returns an object's attributes, with the values that are short and sound.
+// Attributes returns some objects' attributes, with the values that are short and sound.
 // Those on namedPage get their names.
-func (db *DB) Attributes(object int64, namedPage uint32) (attributes []Attribute, err error) {
-	const text = `SELECT page, a.number, name, coalesce(n.sum, 0), amount, iif(length(value) <= ?, value, NULL), a.sum FROM attributes a
-		LEFT JOIN attribute_names n ON page = ? AND n.number = a.number WHERE object = ?`
+func (db *DB) Attributes(namedPage uint32, objects ...int64) (attributes []Attribute, err error) {
+	condition, chosen := `= ?`, any(objects[0])
+	if len(objects) > 1 {
+		condition, chosen = `IN (SELECT value FROM json_each(?))`, listOf(objects)
+	}
+	text := `SELECT object, page, a.number, name, coalesce(n.sum, 0), amount, iif(length(value) <= ?, value, NULL), a.sum FROM attributes a
+		LEFT JOIN attribute_names n ON page = ? AND n.number = a.number WHERE object ` + condition
 	err = db.query(text, func(rows *sql.Rows) error {
-		a, name, own, amount := Attribute{Object: object}, record{}, record{}, int64(0)
-		if err := scan(rows, &a.Page, &a.Number, &name.bytes, &name.sum, &amount, &own.bytes, &own.sum); err != nil {
+		a, name, own, amount := Attribute{}, record{}, record{}, int64(0)
+		if err := scan(rows, &a.Object, &a.Page, &a.Number, &name.bytes, &name.sum, &amount, &own.bytes, &own.sum); err != nil {
 			return err
 		}
-		if own.numbers = []int64{object, int64(a.Page), int64(a.Number), amount}; attributesTable.sumOf(own) == own.sum {
+		if own.numbers = []int64{a.Object, int64(a.Page), int64(a.Number), amount}; attributesTable.sumOf(own) == own.sum {
 			a.Value = notNil(own.bytes)
 		}
 		a.Name, name.numbers = string(name.bytes), []int64{int64(a.Number)}
@@ -157,7 +166,7 @@ func (db *DB) Attributes(object int64, namedPage uint32) (attributes []Attribute
 			return nil
 		}
 		return namesTable.verify(name)
-	}, ShortValue, namedPage, object)
+	}, ShortValue, namedPage, chosen)
 	return attributes, err
 }
 

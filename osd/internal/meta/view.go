@@ -85,6 +85,11 @@ func (v *View) Pointers(serials []int64, collection int64, visit func(Attribute)
 		PointerPage, Pointer(collection, 0), Pointer(collection, math.MaxInt64))
 }
 
+// Laden returns those of some objects that have at least so many attributes.
+func (v *View) Laden(serials []int64, least int) ([]int64, error) {
+	return v.column(`j.value AS n FROM json_each(?) j WHERE (SELECT count(*) FROM attributes WHERE object = j.value) >= ?`, listOf(serials), least)
+}
+
 // After returns the next serials in order: of one partition's objects, or with zero of all.
 func (v *View) After(serial, partition int64, limit int) ([]int64, error) {
 	serials, err := v.column(`serial AS n FROM objects WHERE serial > ? AND ? IN (0, +partition) ORDER BY serial`+limited, serial, partition, limit)
