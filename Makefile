@@ -2,7 +2,7 @@
 # make test                    run all tests; OSDFS_TEST_DATA=DIR adds real tables
 # make lint                    golangci-lint and go vet
 # make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
-# make figures                 redraw the figures of attributes in docs; takes about 20 minutes
+# make figures                 redraw the figures of attributes in docs; takes about 10 minutes
 # make test-long               more histories, and the fuzzers
 # make test-crash              crash a store many times, as root; CRASHES=N
 

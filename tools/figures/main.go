@@ -37,7 +37,7 @@ func newFigures() []*figure {
 	return []*figure{
 		{title: "1. CREATE, GET and SET ATTRIBUTES", axis: device}, {title: "2. LIST with attributes", axis: device},
 		{title: "3. QUERY, by matches", axis: collection}, {title: "4. QUERY, by criteria", axis: collection},
-		{title: "5. QUERY, by attributes of an object", axis: collection}, {title: "6. SET MEMBER ATTRIBUTES, by attributes of an object", axis: collection},
+		{title: "5. QUERY, by attributes of an object", axis: collection}, {title: "6. SET MEMBER ATTRIBUTES, by attributes held", axis: collection},
 		{title: "7. SET MEMBER ATTRIBUTES, by attributes set", axis: collection},
 	}
 }
