@@ -440,3 +440,13 @@ func TestASearchReadsTheSmallerOfIndexAndContainer(t *testing.T) {
 		}
 	}
 }
+
+func TestASearchSeesADirectoryThatHasJustMovedIn(t *testing.T) {
+	f := newFixture(t, 0)
+	partition := f.mkdir(Root, "p")
+	container, file := f.mkdir(partition, "container"), f.touch(f.mkdir(f.mkdir(partition, "moved"), "deep"), "f")
+	f.ok(errors.Join(f.Flush(), f.Rename(partition, "moved", container, "here", Replace)))
+	matches, _, err := f.Search(SearchRequest{Container: container, Where: "not name like '%e%'", Limit: 9})
+	f.ok(err)
+	f.equal(fmt.Sprint(matches), fmt.Sprint([]Match{{ID: file, Inode: file.Object, Mode: unix.S_IFREG | 0o700, Directory: "/p/container/here/deep", Name: "f", Within: 12}}))
+}
