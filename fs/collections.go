@@ -1,10 +1,7 @@
 package fs
 
 import (
-	"encoding/binary"
-	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -30,14 +27,8 @@ func (f *filesystem) makeControl(in *fuse.InHeader, parent node, name string, te
 			return err
 		}
 	case parent.is(collectionDirectory) && kind == unix.S_IFLNK:
-		match, err := f.locate(in, parent, template.Target)
-		if err == nil {
-			made, err = f.linkTo(in, parent, name, &match)
-		}
-		if err == nil {
-			err = f.changeCollections(in, match.ID, nil, []uint64{parent.id.Object})
-		}
-		if err != nil {
+		var err error
+		if made, err = f.linkInto(in, parent, name, template.Target); err != nil {
 			return err
 		}
 	case parent.is(collectionDirectory):
@@ -60,7 +51,7 @@ func (f *filesystem) removeControl(in *fuse.InHeader, parent node, name string, 
 	case isDirectory:
 		return f.device.RemoveCollection(n.id, false)
 	}
-	return f.changeCollections(in, n.control.stat.ID, []uint64{parent.id.Object}, nil)
+	return f.changeCollections(in, n.control.stat.ID, osd.Moves{Leave: []uint64{parent.id.Object}})
 }
 
 // renameControl renames a collection, or moves a member from one to another.
@@ -69,50 +60,10 @@ func (f *filesystem) renameControl(in *fuse.InHeader, from node, fromName string
 	case mode == osd.Exchange || from.container().Partition != to.container().Partition:
 	case from.is(collectionsDirectory) && to.is(collectionsDirectory):
 		return f.device.RenameCollection(from.container().Partition, fromName, toName)
-	case from.is(collectionDirectory) && to.is(collectionDirectory) && from.id != to.id:
-		match, err := f.matchNamed(in, from, fromName)
-		if err != nil {
-			return err
-		}
-		return f.changeCollections(in, match.ID, []uint64{from.id.Object}, []uint64{to.id.Object})
+	case from.is(collectionDirectory) && to.is(collectionDirectory):
+		return f.moveLink(in, from, fromName, to, toName)
 	}
 	return errReserved
-}
-
-// changeCollections asks for the rights that the kernel may not have: to join, those to write
-// both the collection and the file, or to own the file.
-func (f *filesystem) changeCollections(in *fuse.InHeader, id osd.ID, leave, join []uint64) error {
-	stat, err := f.device.Stat(id)
-	if err == nil && len(join) > 0 && stat.UID != in.Uid {
-		err = f.checkJoiner(in, id)
-	}
-	for i := 0; i < len(join) && err == nil; i++ {
-		err = f.checkJoiner(in, osd.ID{Partition: id.Partition, Object: join[i]})
-	}
-	if err == nil {
-		err = f.device.ChangeCollections(id, leave, join)
-		f.forgetTimes(id)
-	}
-	return err
-}
-
-func (f *filesystem) checkJoiner(in *fuse.InHeader, id osd.ID) error {
-	err := f.checkPermission(in, id, unix.W_OK)
-	if errors.Is(err, osd.ErrDenied) {
-		return fmt.Errorf("%w: joining takes the right to write the collection, and to write or own the file", osd.ErrDenied)
-	}
-	return err
-}
-
-// guardPointer is that check for an attribute of the collections page.
-func (f *filesystem) guardPointer(in *fuse.InHeader, id osd.ID, value []byte) error {
-	if len(value) != 8 {
-		return nil
-	}
-	if err := f.checkJoiner(in, osd.ID{Partition: id.Partition, Object: binary.BigEndian.Uint64(value)}); !errors.Is(err, osd.ErrNotFound) {
-		return err
-	}
-	return nil // the device says better what is wrong
 }
 
 // forgetTimes tells the kernel that an object's time of change has moved without it.
@@ -120,42 +71,6 @@ func (f *filesystem) forgetTimes(id osd.ID) {
 	if n, known := f.nodes.find(id); known {
 		f.server.InodeNotify(n.number, -1, 0) // the attributes alone, which takes no lock
 	}
-}
-
-// collectionNames is user.osd.collections.
-func (f *filesystem) collectionNames(id osd.ID) ([]byte, error) {
-	collections, err := f.device.Collections(id)
-	names := make([]string, len(collections))
-	for i, c := range collections {
-		names[i] = c.Name
-	}
-	return append([]byte{}, strings.Join(names, ",")...), err
-}
-
-func (f *filesystem) setCollections(in *fuse.InHeader, id osd.ID, names []byte) error {
-	present, err := f.device.Collections(id)
-	if err != nil {
-		return err
-	}
-	var leave, join []uint64
-	for _, c := range present {
-		leave = append(leave, c.ID.Object)
-	}
-	for name := range strings.SplitSeq(string(trimEnd(names)), ",") {
-		if name = strings.TrimSpace(name); name == "" {
-			continue
-		}
-		c, err := f.device.LookupCollection(id.Partition, name)
-		if errors.Is(err, osd.ErrNotFound) { // ENOENT would seem to speak of the file
-			return fmt.Errorf("%w: this partition has no collection %.80q; mkdir makes one in .osd/collections", osd.ErrInvalid, name)
-		} else if err != nil {
-			return err
-		}
-		if leave = slices.DeleteFunc(leave, func(id uint64) bool { return id == c.ID.Object }); !slices.ContainsFunc(present, func(e osd.Entry) bool { return e.ID == c.ID }) {
-			join = append(join, c.ID.Object)
-		}
-	}
-	return f.changeCollections(in, id, leave, join)
 }
 
 // setOnMembers is user.osd.members.XATTR.

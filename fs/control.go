@@ -121,7 +121,7 @@ func (f *filesystem) controlChild(in *fuse.InHeader, parent node, name string) (
 		return collectionNode(parent, stat), err
 	case parent.is(queryDirectory):
 		// Asking for an object that cannot be checks the condition, and finds nothing.
-		where := expr.Unescape(name)
+		where := expr.Unescape(name, "/")
 		if _, _, err := f.device.Search(osd.SearchRequest{Container: parent.container(), Where: where, User: user(in), Object: 1, Limit: 1}); err != nil {
 			return node{}, fmt.Errorf("query %.200q: %w", where, err)
 		}

@@ -72,7 +72,7 @@ func (f *filesystem) entriesOf(in fuse.InHeader, n node) func() ([]fuse.DirEntry
 			switch _, isTaken := seen[hash]; {
 			case n.is(objectsDirectory):
 				e.Name = hexadecimal(m.ID)
-			case isTaken || len(seen) == maxSeen || needsMark(m.Name):
+			case isTaken || m.IsAside || len(seen) == maxSeen || needsMark(m.Name):
 				e.Name = markedName(m)
 			default:
 				e.Name, seen[hash] = m.Name, struct{}{}

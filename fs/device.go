@@ -62,7 +62,7 @@ type Collections interface {
 	RemoveCollection(id osd.ID, force bool) error
 	ListCollection(collection osd.ID, initial uint64, limit int, wanted ...osd.AttributeID) (osd.Listing, error)
 	Collections(id osd.ID) ([]osd.Entry, error)
-	ChangeCollections(id osd.ID, leave, join []uint64) error
+	ChangeCollections(id osd.ID, moves osd.Moves) error
 	SetMemberAttributes(collection osd.ID, user osd.User, attributes ...osd.Attribute) error
 	SetMemberNamed(collection osd.ID, user osd.User, name string, value []byte) error
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
+	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/osd"
@@ -34,7 +35,7 @@ func (f *filesystem) locate(in *fuse.InHeader, collection node, target string) (
 	}
 	var match osd.Match
 	if err == nil {
-		match, err = f.searchOne(osd.SearchRequest{Container: osd.ID{Partition: id.Partition}, Object: id.Object, User: user(in), Limit: 1})
+		match, err = f.findable(in, id)
 	}
 	if errors.Is(err, osd.ErrNotFound) {
 		err = fmt.Errorf("%w: %.200q is no file under %q that you may find and read", osd.ErrNotFound, target, f.mountPoint)
@@ -42,8 +43,7 @@ func (f *filesystem) locate(in *fuse.InHeader, collection node, target string) (
 	return match, err
 }
 
-// follow resolves a path from a directory, through the device: a daemon must not touch its own
-// mount. So it takes what lies outside that by its spelling alone.
+// follow resolves a path from a directory, through the device: a daemon must not touch its own mount.
 func (f *filesystem) follow(in *fuse.InHeader, at, rest string) (osd.ID, error) {
 	w := walk{f: f, in: in, known: map[string]node{f.mountPoint: {id: osd.Root}}}
 	for hops := 0; rest != ""; {
@@ -53,7 +53,7 @@ func (f *filesystem) follow(in *fuse.InHeader, at, rest string) (osd.ID, error) 
 		var name string
 		name, rest, _ = strings.Cut(rest, "/")
 		next := path.Join(at, name)
-		if rest = strings.TrimLeft(rest, "/"); name == ".." || !strings.HasPrefix(next, f.mountPoint+"/") {
+		if rest = strings.TrimLeft(rest, "/"); name == ".." || next == f.mountPoint || strings.HasPrefix(f.mountPoint, next+"/") {
 			at = next
 			continue
 		}
@@ -113,6 +113,9 @@ func (w *walk) nodeAt(at string) (n node, err error) {
 
 // targetOf returns what is at a path if that is a link, and else nothing.
 func (w *walk) targetOf(at string) (string, error) {
+	if !strings.HasPrefix(at, w.f.mountPoint+"/") {
+		return outerTarget(at), nil
+	}
 	n, err := w.nodeAt(at)
 	var stat osd.Stat
 	if err == nil {
@@ -123,4 +126,17 @@ func (w *walk) targetOf(at string) (string, error) {
 	}
 	target, err := w.f.readLink(n)
 	return string(target), err
+}
+
+// outerTarget is targetOf outside the mount. It keeps off all of FUSE, which may be this
+// mount again under another path.
+func outerTarget(at string) string {
+	mounts, err := mountinfo.GetMounts(func(m *mountinfo.Info) (skip, stop bool) {
+		return !strings.HasPrefix(m.FSType, "fuse") || !strings.HasPrefix(at+"/", m.Mountpoint+"/"), false
+	})
+	if err != nil || len(mounts) > 0 {
+		return ""
+	}
+	target, _ := os.Readlink(at)
+	return target
 }

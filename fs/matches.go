@@ -1,12 +1,14 @@
 package fs
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path"
 	"strconv"
 	"strings"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -17,6 +19,7 @@ import (
 // A collection's members and a query's matches are links named after their files. Of those
 // that share a name the oldest has it, and the others are marked with their IDs, as in
 // report~1002a.csv. A marked name always works, so none goes stale as others come and go.
+// A member that joined under its marked name, or when its own was taken, stays aside: marked.
 
 const (
 	mark = "~"
@@ -32,7 +35,11 @@ func markedName(m *osd.Match) string {
 		extension = ""
 	}
 	stem, suffix := strings.TrimSuffix(m.Name, extension), mark+hexadecimal(m.ID)+extension
-	return stem[:min(len(stem), osd.MaxName-len(suffix))] + suffix
+	end := min(len(stem), osd.MaxName-len(suffix))
+	for least := end - utf8.UTFMax + 1; end < len(stem) && end > least && !utf8.RuneStart(stem[end]); {
+		end--
+	}
+	return stem[:end] + suffix
 }
 
 // markIn returns the ID in what could be a marked name, or zero.
@@ -72,6 +79,10 @@ func (f *filesystem) matchNamed(in *fuse.InHeader, parent node, name string) (os
 	match, err := f.searchOne(r)
 	if err == nil && r.Object != 0 && markedName(&match) != name {
 		err = osd.ErrNotFound
+	}
+	if alias, ok := f.aliasOf(in, parent, name); ok && errors.Is(err, osd.ErrNotFound) {
+		r.Name, r.Object = "", alias.Object
+		return f.searchOne(r)
 	}
 	return match, err
 }
@@ -117,7 +128,7 @@ func (f *filesystem) linkTo(in *fuse.InHeader, parent node, name string, m *osd.
 		return node{}, fmt.Errorf("%w, and a link's target at most %d", osd.ErrNameTooLong, unix.PathMax-1)
 	}
 	n, err := f.madeUp(parent, name, linkFile, target)
-	n.control.stat.ID = m.ID
+	n.control.stat.ID, n.control.stat.UID, n.control.stat.GID = m.ID, m.UID, m.GID
 	return n, err
 }
 

@@ -67,6 +67,8 @@ type filesystem struct {
 	staged       perUser[[]byte]
 	logged       perUser[logged]
 	smallReaders programSet
+	// aliases has threads for users.
+	aliases perUser[alias]
 	// leased has each *sessionFile that has a lease.
 	leased sync.Map
 }
@@ -86,7 +88,7 @@ func Mount(device Device, mountPoint string, options Options) (*Server, error) {
 	f := &filesystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), device: device, log: cmp.Or(options.Log, slog.Default()),
 		nodes: newNodeTable(), reasons: perUser[string]{limit: maxReasons}, staged: perUser[[]byte]{limit: maxStaged},
-		logged: perUser[logged]{limit: maxReasons}, mountPoint: mountPoint,
+		logged: perUser[logged]{limit: maxReasons}, aliases: perUser[alias]{limit: maxReasons}, mountPoint: mountPoint,
 	}
 	server, err := fuse.NewServer(f, mountPoint, f.mountOptions(options))
 	if err != nil {

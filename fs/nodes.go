@@ -100,9 +100,12 @@ type controlKey struct {
 	inode  uint64
 	target osd.ID
 	text   string
+	owner  uint32
 }
 
-func (c *controlFile) key() controlKey { return controlKey{c.stat.Inode, c.stat.ID, c.text} }
+func (c *controlFile) key() controlKey {
+	return controlKey{c.stat.Inode, c.stat.ID, c.text, c.stat.UID}
+}
 
 // control counts a lookup of .osd or a file in it.
 func (t *nodeTable) control(found node) uint64 {

@@ -65,6 +65,8 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	n, change := f.nodes.get(in.NodeId), statChange(in)
 	var err error
 	switch {
+	case n.is(linkFile): // cp -a gives each link that it makes an owner and times, which ours do not keep
+		return f.getAttr(&in.InHeader, out)
 	case n.isMadeUp():
 		err = errReserved
 	case n.session != nil && (change.Size != nil || !n.session.named):

@@ -40,7 +40,7 @@ func (f *filesystem) guardNumber(n node, a osd.AttributeID) error {
 func (f *filesystem) guardChange(n node, caller *fuse.InHeader, a osd.AttributeID, value []byte) error {
 	switch {
 	case a.Page == osd.CollectionsPage:
-		return f.guardPointer(caller, n.id, value)
+		return f.guardPointer(caller, n.id, a, value)
 	case a.IsQuota() && !isAdministrator(caller):
 		return fmt.Errorf("%w: only root and the mount's owner set quotas", osd.ErrNotPermitted)
 	case a == osd.WritableAttribute && n.session != nil:

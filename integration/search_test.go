@@ -73,7 +73,7 @@ func TestCollections(t *testing.T) {
 		ln -s "$PWD/a" $c/one; ln -s ../../../link $c/one/b; ln -s d/a $c/one/whatever; ln -s d $c/two
 		lists $c 'one two'; lists $c/one "a a~$(id_of d/a) b"; is "$(cat $c/one/* | xargs)" 'a other b'
 		put collections 'two, one' a; is "$(get collections a)" one,two; lists $c/two 'a d'
-		rm $c/one/a; is "$(get collections a)" two; holds a 'a\n'; holds $c/one/a 'other\n'
+		rm $c/one/a; is "$(get collections a)" two; holds a 'a\n'; lists $c/one "a~$(id_of d/a) b"
 		mv d/b d/renamed; mv $c/one/renamed $c/two; mv $c/two $c/second; is "$(get collections d/renamed)" second
 		mkdir $c/three; ln -s .osd/query/k=1/* $c/three; cp -P $c/second/renamed $c/three; chmod 750 $c/three; tag note mine $c/three`)
 	s.remount()
@@ -96,6 +96,25 @@ func TestCollections(t *testing.T) {
 		setfattr -x user.osd.collections a; lists $c/second d; is "$(get collections a)" ''
 		mkdir "$MNT/q" "$MNT/q/$c/c" "$MNT/$c/top"; touch "$MNT/q/f" "$MNT/f"; put collections c "$MNT/q/f"; ln -s "$MNT/f" "$MNT/$c/top"; lists "$MNT/$c/top" f
 		rm -r "$MNT/q"`)
+}
+
+func TestLinksOfOneNameSurviveTheUsualTools(t *testing.T) {
+	s := mounted(t)
+	s.sh(searching + `
+		c=.osd/collections; mkdir $c/x $c/y $c/one; for n in {1..20}; do mkdir $n; echo $n > $n/f; done; tag t 1 */f; tag osd.collections x */f
+		cp -rP $c/x/. $c/y; cp -r $c/x $c/z; cp -a $c/x $c/a; cp -r .osd/query/t=1 $c/q; rsync -a $c/x/ $c/r
+
+		ln -s "$PWD/2/f" $c/one; ln -sf "$PWD/2/f" $c/one; lists $c/one f
+		put collections x,y,z,a,q,r,one 1/f; holds $c/one/f '2\n'
+		ln -sf "$PWD/3/f" $c/one; lists $c/one "f f~$(id_of 1/f)"; holds $c/one/f '3\n'
+		fails 'not permitted' mv $c/one/f $c/one/g; mv $c/one/f~* $c/one/f; lists $c/one f; holds $c/one/f '1\n'
+		ln -s "$MNT" "$LOCAL/shortcut"; ln -s "$LOCAL/shortcut/p/4" $c/one; lists $c/one '4 f'
+
+		long=$(printf 'é%.0s' {1..127}); touch 1/$long 2/$long 1940.txt 2025.txt; ls .osd/query/size=0 | iconv -f utf-8 -t utf-8
+		lists ".osd/query/name like '%25.txt'" 2025.txt; lists ".osd/query/name like '%40.txt'" 1940.txt
+		tag p '%2F' 5; lists ".osd/query/p='%252F'" 5; tag v 0x350a 6; finds v=5 ./6`)
+	s.remount()
+	s.sh(`for copy in y z a q r; do diff -r .osd/collections/x .osd/collections/$copy >&2; done; is "$(cat .osd/collections/x/* | sort -n)" "$(seq 20)"`)
 }
 
 func TestBadRequestsOfAttributesChangeNothing(t *testing.T) {
@@ -143,6 +162,12 @@ func TestASearchShowsOnlyWhatTheCallerCouldFind(t *testing.T) {
 		fails 'Permission denied' stranger setfattr -n user.osd.page.4.7 -v 0x$(printf %016x 0x$(id_of $c/all)) own
 		stranger setfattr -n user.osd.members.v -v 1 $c/mine; ln -s open $c/mine
 		fails 'Permission denied' stranger setfattr -n user.osd.members.v -v 2 $c/mine; finds 'v is not null and v = 1' ./own
+
+		chmod 666 open; fails 'Permission denied' stranger setfattr -x user.osd.collections open; fails 'Permission denied' stranger setfattr -x user.osd.page.4.1 open
+		mkdir -m 1777 $c/sticky; ln -s open $c/sticky; stranger ln -s own $c/sticky; stranger rm $c/sticky/own
+		fails 'not permitted' stranger rm -f $c/sticky/open; fails 'not permitted' stranger setfattr -n user.osd.collections -v all,mine open
+		chown 1001 unlisted/b; fails 'Permission denied' stranger setfattr -n user.osd.collections -v all,mine unlisted/b
+		chmod 711 $c/all; fails 'Permission denied' stranger ls $c/all/.osd/query/k=1
 		fails 'not permitted' stranger setfattr -n user.osd.page.2.1 -v 0x00000000000000ff own`)
 }
 

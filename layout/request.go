@@ -73,7 +73,7 @@ func ParseRequest(name string) (r Request, err error) {
 	parts, seen := strings.Split(name[:dot], "@"), map[string]bool{}
 	r.Fields = parts[0]
 	for _, option := range parts[1:] {
-		key, value, _ := strings.Cut(expr.Unescape(option), "=")
+		key, value, _ := strings.Cut(expr.Unescape(option, "/@"), "=")
 		if err = r.setOption(key, value); err == nil && seen[key] {
 			err = errors.New("it is given twice")
 		}

@@ -122,8 +122,8 @@ type subject struct {
 	// values are those of the attributes asked for, nil for each that is not stored.
 	values  [][]byte
 	entries []meta.Entry
-	// isMember is known if the container is a collection.
-	isMember bool
+	// pointer is the number under which it is in the container, if that is a collection; or zero.
+	pointer uint32
 }
 
 // parts says what is to be known of a subject beside its values.
@@ -164,7 +164,9 @@ func (c *census) load(serials []int64, wanted []AttributeID, needed parts) (_ []
 	if err == nil && needed&withRow != 0 && c.container.Flags&meta.Collection != 0 {
 		err = c.view.Pointers(serials, c.container.Serial, func(a meta.Attribute) {
 			changed := c.changed[a.Object]
-			at(a.Object).isMember = changed == nil || !slices.ContainsFunc(changed.attributes, func(b Attribute) bool { return b.AttributeID == AttributeID{a.Page, a.Number} })
+			if changed == nil || !slices.ContainsFunc(changed.attributes, func(b Attribute) bool { return b.AttributeID == AttributeID{a.Page, a.Number} }) {
+				at(a.Object).pointer = a.Number
+			}
 		})
 	}
 	for i, serial := range serials {
@@ -185,7 +187,9 @@ func (s *subject) update(changed *changedObject, wanted []AttributeID, collectio
 				s.values[i] = a.Value
 			}
 		}
-		s.isMember = s.isMember || a.Page == CollectionsPage && meta.PointedTo(a.Value) == collection
+		if a.Page == CollectionsPage && meta.PointedTo(a.Value) == collection {
+			s.pointer = a.Number
+		}
 	}
 }
 
@@ -195,7 +199,7 @@ func (c *census) contains(s *subject) bool {
 	case s.Flags&meta.Collection != 0 || s.Serial == meta.RootSerial || s.Serial == DefaultPartition:
 		return false
 	case container.Flags&meta.Collection != 0:
-		return s.isMember
+		return s.pointer != 0
 	}
 	return c.container.Partition == 0 || s.Partition == c.container.Partition && s.ID != 0
 }

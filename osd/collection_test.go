@@ -14,7 +14,7 @@ func (f *fixture) collection(members ...ID) ID {
 	collection, err := f.CreateCollection(DefaultPartition, 0)
 	f.ok(err)
 	for _, id := range members {
-		f.ok(f.ChangeCollections(id, nil, []uint64{collection.Object}))
+		f.ok(f.ChangeCollections(id, Moves{Join: []uint64{collection.Object}}))
 	}
 	return collection
 }
@@ -68,7 +68,7 @@ func TestCommandsOnAllMembers(t *testing.T) {
 	directory := f.mkdir(f.mkdir(Root, "p"), "d")
 	named, outsider := f.touch(directory, "f"), f.touch(directory, "outsider")
 	collection, err := f.CreateCollection(directory.Partition, 0)
-	f.ok(errors.Join(err, f.ChangeCollections(named, nil, []uint64{collection.Object}), f.ChangeCollections(directory, nil, []uint64{collection.Object})))
+	f.ok(errors.Join(err, f.ChangeCollections(named, Moves{Join: []uint64{collection.Object}}), f.ChangeCollections(directory, Moves{Join: []uint64{collection.Object}})))
 	f.add(named, "bytes")
 	other := AttributeID{0x10002, 5}
 	f.ok(f.SetMemberAttributes(collection, User{}, Attribute{pageAttribute, []byte("v")}, Attribute{other, []byte{}}))
@@ -92,7 +92,7 @@ func TestCommandsOnAllMembers(t *testing.T) {
 	f.fails(f.RemoveMemberObjects(collection), ErrNotEmpty)
 	f.equal(f.content(named)+string(f.attribute(directory, pageAttribute)), "bytesv")
 
-	f.ok(errors.Join(f.ChangeCollections(directory, []uint64{collection.Object}, nil), f.RemoveMemberObjects(collection)))
+	f.ok(errors.Join(f.ChangeCollections(directory, Moves{Leave: []uint64{collection.Object}}), f.RemoveMemberObjects(collection)))
 	entries, err := f.ReadDirectory(directory, "", 9)
 	f.ok(err)
 	f.equal(entries[0].Name+f.members(collection), "outsider[]")

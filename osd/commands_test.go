@@ -236,7 +236,7 @@ func TestQuotasOfTheRootStandInForThoseBeneath(t *testing.T) {
 	_, err := f.CreatePartition(0)
 	f.fails(err, ErrQuota)
 	f.collection(id)
-	f.fails(f.ChangeCollections(id, nil, []uint64{f.collection().Object}), ErrQuota)
+	f.fails(f.ChangeCollections(id, Moves{Join: []uint64{f.collection().Object}}), ErrQuota)
 	f.fails(f.SetAttributes(Root, quota(RootPages, collectionsQuota, eightBytes(1))), ErrInvalid)
 	f.fails(f.SetAttributes(id, quota(0, bytesQuota, eightBytes(1))), ErrNotPermitted)
 }

@@ -112,7 +112,7 @@ func (c *census) list(kind listKind, from int64, limit int) (found []meta.Identi
 	changed, err := c.load(c.serials, nil, withRow)
 	for _, s := range changed {
 		belongs := [...]bool{
-			partitionList: s.ID == 0 && s.Partition != 0, objectList: c.contains(&s), memberList: s.isMember,
+			partitionList: s.ID == 0 && s.Partition != 0, objectList: c.contains(&s), memberList: s.pointer != 0,
 			collectionList: s.Flags&meta.Collection != 0 && s.Partition == c.container.Partition,
 		}
 		if id := cmp.Or(s.ID, s.Partition); belongs[kind] && id >= from {

@@ -14,6 +14,9 @@ import (
 const (
 	// MaxCollections is the most collections that one object is in.
 	MaxCollections = 1024
+	// firstAside and the numbers above it on CollectionsPage are of members that leave their
+	// names to others.
+	firstAside = 0xF0000000
 	// lastPointer is the highest number on CollectionsPage.
 	lastPointer = 0xFFFFFF00
 )
@@ -140,10 +143,17 @@ func (s *Store) setPointers(o *object, all pointers, attributes []Attribute) err
 	return nil
 }
 
-// ChangeCollections takes an object out of some collections of its partition and puts it in
-// others, in one step. It chooses the numbers on the CollectionsPage.
-func (s *Store) ChangeCollections(id ID, leave, join []uint64) error {
-	return s.changeAttributes(len(join) > 0, func() error {
+// Moves are the collections, by their IDs within an object's partition, that it leaves and
+// then those that it joins. In one that it is still in, it stays as it was.
+type Moves struct {
+	Leave, Join []uint64
+	// JoinAside joins under a number that sets Match.IsAside.
+	JoinAside []uint64
+}
+
+// ChangeCollections makes an object's moves in one step. It chooses the numbers on the CollectionsPage.
+func (s *Store) ChangeCollections(id ID, moves Moves) error {
+	return s.changeAttributes(len(moves.Join)+len(moves.JoinAside) > 0, func() error {
 		if err := s.awaitSweep(); err != nil {
 			return err
 		}
@@ -152,27 +162,31 @@ func (s *Store) ChangeCollections(id ID, leave, join []uint64) error {
 			return err
 		}
 		repoint, err := s.prepareRepointing(o, func(all pointers) error {
-			maps.DeleteFunc(all, func(_ uint32, c *object) bool { return slices.Contains(leave, uint64(c.ID)) })
-			number := uint32(1)
-			for _, id := range join {
-				collection, err := s.collectionFor(o, id)
-				if err != nil {
-					return err
-				}
-				for all[number] != nil {
-					number++
-				}
-				if !all.has(collection) {
-					all[number] = collection
-				}
-			}
-			return nil
+			maps.DeleteFunc(all, func(_ uint32, c *object) bool { return slices.Contains(moves.Leave, uint64(c.ID)) })
+			return cmp.Or(s.join(o, all, moves.Join, 1), s.join(o, all, moves.JoinAside, firstAside))
 		})
 		if err == nil {
 			repoint()
 		}
 		return err
 	})
+}
+
+// join gives some collections the free numbers from one on.
+func (s *Store) join(o *object, all pointers, collections []uint64, number uint32) error {
+	for _, id := range collections {
+		collection, err := s.collectionFor(o, id)
+		if err != nil {
+			return err
+		}
+		for all[number] != nil {
+			number++
+		}
+		if !all.has(collection) {
+			all[number] = collection
+		}
+	}
+	return nil
 }
 
 // Collections returns those that an object is in, in order of name.

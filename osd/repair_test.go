@@ -152,7 +152,7 @@ func TestWhatALostRowCosts(t *testing.T) {
 			f.ok(errors.Join(f.setSchema(table, "auto"), f.SetNamed(id, "user.k", []byte("v"))))
 			_, err := f.CreateSession(table, "", Template{})
 			collection, collectionErr := f.CreateCollection(id.Partition, 0)
-			f.ok(errors.Join(err, collectionErr, f.ChangeCollections(id, nil, []uint64{collection.Object}), f.Flush()))
+			f.ok(errors.Join(err, collectionErr, f.ChangeCollections(id, Moves{Join: []uint64{collection.Object}}), f.Flush()))
 			files := map[ID]string{id: noise(1, 20_000) + strings.Repeat("\x00", 80_000) + noise(2, 20_000), table: "a\n1\n"}
 			f.overwrite(id, files[id][:20_000], 0)
 			f.overwrite(id, files[id][100_000:], 100_000)

@@ -38,9 +38,12 @@ type SearchRequest struct {
 
 // Match is an object that a search has found.
 type Match struct {
-	ID    ID
-	Inode uint64
-	Mode  uint32
+	ID       ID
+	Inode    uint64
+	Mode     uint32
+	UID, GID uint32
+	// IsAside says that a member leaves its name to others: a request by Name passes it over.
+	IsAside bool
 	// Directory is a path from the root, which is empty for that, and Name the object's in it.
 	// Of several names it is the first that will do. An object without any has its partition's path.
 	Directory, Name string
@@ -87,6 +90,8 @@ type finder struct {
 	// only is the serial of the one object that is wanted, or negative if there is no such.
 	only   int64
 	places places
+	// door is the container's permissions.
+	door guard
 	// denied counts the objects that the user may not have, whether they match or not.
 	denied int
 }
@@ -102,6 +107,9 @@ func (s *Store) runFinder(f *finder, own *sweep, yield func(Match) bool) (err er
 		return fmt.Errorf("%w: a search needs a limit", ErrInvalid)
 	}
 	return s.takeCensus(f.request.Container, own, func(container *object) error { return s.prepareFinder(f, container, node) }, func(c *census) error {
+		if c.container.Flags&meta.Collection != 0 && !f.door.permits(f.request.User, f.right) {
+			return ErrDenied
+		}
 		f.census, f.places = c, places{census: c, user: f.request.User, acl: f.stored()[f.acl]}
 		return f.run(yield)
 	})
@@ -110,6 +118,9 @@ func (s *Store) runFinder(f *finder, own *sweep, yield func(Match) bool) (err er
 func (s *Store) prepareFinder(f *finder, container *object, node *expr.Node) (err error) {
 	if !container.isDirectory() && !container.is(meta.Collection) {
 		return ErrNotDirectory
+	}
+	if f.door, err = s.guardOf(container); err != nil {
+		return err
 	}
 	var failure error // of the store, as opposed to the request
 	resolve := func(name string, compared bool) (search.Field, error) {
@@ -214,7 +225,7 @@ func (f *finder) run(yield func(Match) bool) (err error) {
 			err = f.places.learn(subjects)
 		}
 		for i := 0; i < len(subjects) && err == nil; i++ {
-			if m, ok := f.match(&subjects[i]); ok && (f.request.Name == "" || m.Name == f.request.Name) && !yield(m) {
+			if m, ok := f.match(&subjects[i]); ok && (f.request.Name == "" || m.Name == f.request.Name && !m.IsAside) && !yield(m) {
 				return false, nil
 			}
 		}
@@ -270,7 +281,10 @@ func (f *finder) match(s *subject) (m Match, ok bool) {
 			continue
 		}
 		if isReached = true; f.holds(s, entry.Name) {
-			m = Match{ID: idOf(&s.Object), Inode: uint64(s.Serial), Mode: s.Mode, Directory: place.path, Name: entry.Name, Within: place.within}
+			m = Match{
+				ID: idOf(&s.Object), Inode: uint64(s.Serial), Mode: s.Mode, UID: s.UID, GID: s.GID, IsAside: s.pointer >= firstAside,
+				Directory: place.path, Name: entry.Name, Within: place.within,
+			}
 			for _, i := range f.shown {
 				m.Values = append(m.Values, slices.Clone(s.values[i]))
 			}

@@ -144,7 +144,7 @@ func (w *world) join(id ID) {
 		w.collections, w.members[collection] = append(w.collections, collection), map[ID]bool{}
 	}
 	from, to := choose(w.rng, w.collections...), choose(w.rng, w.collections...)
-	err := w.ChangeCollections(id, []uint64{from.Object}, []uint64{to.Object})
+	err := w.ChangeCollections(id, Moves{Leave: []uint64{from.Object}, Join: []uint64{to.Object}})
 	if w.tolerate(err); err == nil {
 		delete(w.members[from], id)
 		w.members[to][id] = true
@@ -420,7 +420,7 @@ func TestASearchReadsTheSmallerOfIndexAndContainer(t *testing.T) {
 	directories := []ID{f.mkdir(partition, "few"), f.mkdir(partition, "many")}
 	for i := range 20_000 {
 		id, join := f.touch(directories[min(i/10, 1)], fmt.Sprint("f", i)), []uint64{small.Object, large.Object}[min(i/10, 1):]
-		f.ok(errors.Join(f.SetNamed(id, "user.n", fmt.Append(nil, i)), f.SetNamed(id, "user.all", []byte("same")), f.ChangeCollections(id, nil, join)))
+		f.ok(errors.Join(f.SetNamed(id, "user.n", fmt.Append(nil, i)), f.SetNamed(id, "user.all", []byte("same")), f.ChangeCollections(id, Moves{Join: join})))
 	}
 	f.ok(f.Flush())
 	for _, r := range []SearchRequest{

@@ -40,6 +40,9 @@ func findCommand() *cobra.Command {
 		RunE: run(func(cmd *cobra.Command, args []string) error {
 			f.directory, f.Where, f.out = args[0], args[1], bufio.NewWriterSize(cmd.OutOrStdout(), 64<<10)
 			f.toTerminal = term.IsTerminal(int(os.Stdout.Fd()))
+			if f.nul && f.asJSON || f.counting && f.Show != nil {
+				return misuse{errors.New("--json does not go with -0, nor --count with --show")}
+			}
 			if _, err := expr.Parse(f.Where); err != nil {
 				return misuse{err}
 			}
@@ -50,8 +53,6 @@ func findCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&f.counting, "count", false, "print only how many there are")
 	cmd.Flags().BoolVar(&f.asJSON, "json", false, "print one JSON object a line")
 	cmd.Flags().StringSliceVar(&f.Show, "show", nil, "attributes to print after each path, between tabs")
-	cmd.MarkFlagsMutuallyExclusive("null", "json")
-	cmd.MarkFlagsMutuallyExclusive("count", "show")
 	return cmd
 }
 
@@ -107,9 +108,9 @@ func (f *finding) printJSON(path string, found fs.Found) error {
 	}{asText([]byte(path)), found.ID.String(), map[string]*string{}}
 	for _, name := range f.Show {
 		if value, ok := found.Values[name]; ok {
-			object.Attributes[name] = new(asText(value))
+			object.Attributes[asText([]byte(name))] = new(asText(value))
 		} else {
-			object.Attributes[name] = nil
+			object.Attributes[asText([]byte(name))] = nil
 		}
 	}
 	encoder := json.NewEncoder(f.out)

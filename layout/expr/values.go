@@ -1,6 +1,8 @@
 package expr
 
 import (
+	"bytes"
+	"encoding/hex"
 	"strings"
 
 	"github.com/osdfs/osdfs/layout/internal/value"
@@ -27,7 +29,7 @@ type Decimal []byte
 // ParseDecimal reads a text as a number, as a condition does that compares it with one.
 // It returns nil for a text that is none.
 func ParseDecimal(text []byte) Decimal {
-	plain, traits := value.Plain(nil, value.Trim(text), value.Point)
+	plain, traits := value.Plain(nil, bytes.Trim(text, " \t\r\n"), value.Point)
 	if traits.Any(value.NotNumber | value.NaN) {
 		return nil
 	}
@@ -50,8 +52,26 @@ func ParseInstant(text string) (microseconds int64, ok bool) {
 	return date.Microseconds(value.YMD), true
 }
 
-var escapes = strings.NewReplacer("%2F", "/", "%2f", "/", "%40", "@", "%25", "%")
-
-// Unescape decodes an expression that stands in a file's name: only %2F, %40 and %25,
-// so that a pattern's percent signs seldom need it.
-func Unescape(name string) string { return escapes.Replace(name) }
+// Unescape decodes an expression that stands in a file's name. So that a pattern's percent
+// signs seldom need care, %XX is only one of the reserved bytes, or a percent sign before
+// what would else be an escape.
+func Unescape(name, reserved string) string {
+	escapeAt := func(at int) (byte, bool) {
+		code, err := hex.DecodeString(name[at:min(at+2, len(name))])
+		if err != nil || len(code) == 0 {
+			return 0, false
+		}
+		return code[0], code[0] == '%' || strings.IndexByte(reserved, code[0]) >= 0
+	}
+	var plain []byte
+	for at := 0; at < len(name); at++ {
+		next := name[at]
+		if code, ok := escapeAt(at + 1); ok && next == '%' {
+			if _, followed := escapeAt(at + 3); followed || code != '%' {
+				next, at = code, at+2
+			}
+		}
+		plain = append(plain, next)
+	}
+	return string(plain)
+}
