@@ -3,6 +3,7 @@
 # make lint                    golangci-lint and go vet
 # make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
 # make figures                 redraw the figures of attributes in docs; takes about 10 minutes
+# make layouts                 redraw the figures of layouts in docs; LAYOUTS='-model exos' passes flags
 # make test-long               more histories, and the fuzzers
 # make test-crash              crash a store many times, as root; CRASHES=N
 
@@ -16,7 +17,7 @@ export CGO_ENABLED := 1
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: build setup demo test test-crash test-long lint bench figures clean
+.PHONY: build setup demo test test-crash test-long lint bench figures layouts clean
 
 build: setup
 	go build -o bin/osdfs ./cmd/osdfs
@@ -61,6 +62,9 @@ bench: build
 
 figures: setup
 	cd tools && go run ./figures -dir "$(CURDIR)/bin/bench" -out "$(CURDIR)/docs/attributes.svg"
+
+layouts: setup
+	cd tools && go run ./layouts -dir "$(CURDIR)/bin/bench" -out "$(CURDIR)/docs/layouts.svg" $(LAYOUTS)
 
 clean:
 	rm -rf bin

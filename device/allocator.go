@@ -60,6 +60,15 @@ func (a *Allocator) Allocate(size int64) ([]Run, error) {
 	return runs, nil
 }
 
+// TakenFrom returns how many bytes from an offset on come before any that are free, up to most.
+func (a *Allocator) TakenFrom(offset, most int64) int64 {
+	a.byOffset.Ascend(Run{Offset: offset}, func(free Run) bool {
+		most = min(most, free.Offset-offset)
+		return false
+	})
+	return most
+}
+
 // Release gives back a run that was allocated.
 func (a *Allocator) Release(run Run) {
 	var before Run

@@ -1,6 +1,7 @@
 // Package device is the block layer: somewhere to put bytes, a label that ties
-// it to one store, and an allocator for its free space. It knows nothing of
-// objects or tables.
+// it to one store and tells its [Geometry], and an allocator for its free space. A device is an
+// image, a disk, a model of a rotating disk, or a volume of those. It knows nothing of objects
+// or tables.
 package device
 
 import (
@@ -33,22 +34,10 @@ type Device interface {
 	// image can run out of it long before its capacity is reached.
 	Room() (int64, error)
 	// Reserve is the part of the Room that is set aside for writes to come.
-	Reserve() *Reserve
+	Reserve() Reserver
 	Label() Label
-	Geometry() Geometry
 	Close() error
 }
-
-// Geometry is what placement and readahead may know of the hardware.
-type Geometry struct {
-	// Alignment is the boundary, in bytes, on which a read should start.
-	Alignment int
-	// Transfer is the request size, in bytes, that reaches full bandwidth.
-	Transfer int
-}
-
-// Flash is the geometry of storage without moving parts.
-var Flash = Geometry{Alignment: BlockSize, Transfer: 2 << 20}
 
 // Run is a range of bytes on a device.
 type Run struct {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"testing"
 )
@@ -54,18 +55,18 @@ func TestAllocatorNeverHandsOutABlockTwice(t *testing.T) {
 
 func TestImageKeepsLabelAndData(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "image")
-	label, err := Format(path, FormatOptions{Store: [16]byte{7}, Size: 8 << 20})
+	label, err := Format(FormatOptions{Store: [16]byte{7}, Size: 8 << 20}, Blank{Path: path})
 	if err != nil {
 		t.Fatal(err)
 	}
-	d, err := Open(path, false)
+	d, err := Open(OpenOptions{}, path)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if d.Label() != label || label.Capacity != 8<<20 {
+	if !reflect.DeepEqual(d.Label(), label) || label.Capacity != 8<<20 {
 		t.Fatalf("label %v, formatted as %v", d.Label(), label)
 	}
-	if _, err := Open(path, false); err == nil {
+	if _, err := Open(OpenOptions{}, path); err == nil {
 		t.Error("a device opened twice")
 	}
 	want, got := Aligned(2*BlockSize), Aligned(2*BlockSize)
@@ -82,13 +83,13 @@ func TestFormatRefusesDataAnywhereInAnImage(t *testing.T) {
 	if err := os.WriteFile(path, data, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := Format(path, FormatOptions{}); !errors.Is(err, ErrNotEmpty) {
+	if _, err := Format(FormatOptions{}, Blank{Path: path}); !errors.Is(err, ErrNotEmpty) {
 		t.Fatalf("got %v", err)
 	}
 	if after, _ := os.ReadFile(path); !bytes.Equal(after, data) {
 		t.Fatal("the refused image changed")
 	}
-	if _, err := Format(path, FormatOptions{Force: true}); err != nil {
+	if _, err := Format(FormatOptions{Force: true}, Blank{Path: path}); err != nil {
 		t.Fatal(err)
 	}
 }

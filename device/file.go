@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"os"
-	"path/filepath"
 
 	"golang.org/x/sys/unix"
 )
@@ -17,29 +16,6 @@ type file struct {
 	isBlock bool
 	label   Label
 	reserve *Reserve
-}
-
-// Open opens a formatted image or block device, for this process alone.
-func Open(path string, readOnly bool) (Device, error) {
-	flags := os.O_RDWR
-	if readOnly {
-		flags = os.O_RDONLY
-	}
-	d, err := openFile(path, flags)
-	if err != nil {
-		return nil, err
-	}
-	block := Aligned(BlockSize)
-	if _, err = d.f.ReadAt(block, 0); err == nil || errors.Is(err, io.EOF) {
-		d.label, err = decodeLabel(block)
-	}
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("device %s: %w", path, err), d.Close())
-	}
-	if image, err := filepath.EvalSymlinks(path); err == nil && !d.isBlock && !readOnly {
-		d.reserve = temporaryReserve(filepath.Dir(image))
-	}
-	return d, nil
 }
 
 func openFile(path string, flags int) (*file, error) {
@@ -114,7 +90,7 @@ func (d *file) Room() (int64, error) {
 	return roomOf(&host) + d.reserve.Size(), nil
 }
 
-func (d *file) Label() Label       { return d.label }
-func (d *file) Geometry() Geometry { return Flash }
-func (d *file) Reserve() *Reserve  { return d.reserve }
-func (d *file) Close() error       { return errors.Join(d.reserve.Close(), d.f.Close()) }
+func (d *file) Label() Label      { return d.label }
+func (d *file) image() *file      { return d }
+func (d *file) Reserve() Reserver { return d.reserve }
+func (d *file) Close() error      { return errors.Join(d.reserve.Close(), d.f.Close()) }

@@ -2,11 +2,14 @@ package device
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,63 +25,127 @@ const (
 	signatureBytes = 4 << 20
 )
 
+// MaxMembers is the most devices in a volume.
+const MaxMembers = 64
+
 // FormatOptions say how to format a device.
 type FormatOptions struct {
 	Store [16]byte
-	// Size is the capacity in bytes. Zero takes the size of a block device or
+	// Size is each member's capacity in bytes. Zero takes the size of a block device, a model or
 	// an existing image, and lets a new image grow.
 	Size int64
 	// Force overwrites data.
 	Force bool
+	// Probe finds the geometry by timing reads, rather than take a model's word for it and all
+	// else for flash.
+	Probe bool
 }
 
-// Format labels the block device or image at path, creating an image if there
-// is nothing there.
-func Format(path string, options FormatOptions) (label Label, err error) {
+// Blank is a block device or an image to be formatted. With a Model, it is an image that stands
+// for a rotating disk of that profile.
+type Blank struct{ Path, Model string }
+
+// Format labels a device, or the members of a volume, creating images where there is nothing. It
+// changes none unless it can take all.
+func Format(options FormatOptions, blanks ...Blank) (_ Label, err error) {
 	if options.Size != 0 && options.Size < MinCapacity {
 		return Label{}, fmt.Errorf("a size of %d bytes is too small: the least is 4M", options.Size)
 	}
-	d, err := openFile(path, os.O_RDWR|os.O_CREATE)
-	if err != nil {
-		return Label{}, err
+	if len(blanks) == 0 || len(blanks) > MaxMembers {
+		return Label{}, fmt.Errorf("a volume has 1 to %d devices", MaxMembers)
 	}
-	defer func() { err = errors.Join(err, d.Close()) }()
-	if err := d.format(options); err != nil {
-		return Label{}, fmt.Errorf("device %s: %w", path, err)
-	}
-	return d.label, nil
-}
-
-func (d *file) format(options FormatOptions) error {
-	size, err := d.f.Seek(0, io.SeekEnd)
-	if err != nil {
-		return err
-	}
-	if !options.Force {
-		if err := d.checkBlank(size); err != nil {
-			return err
+	var members []member
+	var created []string
+	defer func() {
+		for i := 0; i < len(created) && err != nil; i++ {
+			_ = os.Remove(created[i]) // what went wrong matters more
+		}
+		err = errors.Join(err, closeAll(members))
+	}()
+	lengths := make([]int64, len(blanks))
+	for i, blank := range blanks {
+		if slices.ContainsFunc(members, func(m member) bool { return m.image().isAt(blank.Path) }) {
+			return Label{}, fmt.Errorf("device %s is given twice", blank.Path)
+		}
+		_, absent := os.Lstat(blank.Path)
+		d, err := openFile(blank.Path, os.O_RDWR|os.O_CREATE)
+		if err != nil {
+			return Label{}, err
+		}
+		if errors.Is(absent, os.ErrNotExist) {
+			created = append(created, blank.Path)
+		}
+		d.label = Label{Store: options.Store, Member: i, Members: len(blanks), Model: blank.Model, Geometry: Flash}
+		members = append(members, d)
+		if lengths[i], err = d.measure(options); err != nil {
+			return Label{}, fmt.Errorf("device %s: %w", blank.Path, err)
 		}
 	}
-	length := options.Size
-	if length == 0 {
-		length = size
+	for i, m := range members {
+		if err := m.image().format(lengths[i], options.Probe); err != nil {
+			return Label{}, fmt.Errorf("device %s: %w", blanks[i].Path, err)
+		}
 	}
-	d.label = Label{Store: options.Store, Capacity: length &^ (BlockSize - 1)}
+	return join(members).Label(), nil
+}
+
+func (d *file) isAt(path string) bool {
+	own, err := d.f.Stat()
+	other, otherErr := os.Stat(path)
+	return err == nil && otherErr == nil && os.SameFile(own, other)
+}
+
+// measure checks that a file can be formatted, completes its label, and returns its length to be.
+func (d *file) measure(options FormatOptions) (length int64, err error) {
+	size, err := d.f.Seek(0, io.SeekEnd)
+	if err == nil && !options.Force {
+		err = d.checkBlank(size)
+	}
+	if err == nil && d.label.Model != "" {
+		var p *profile
+		if p, err = profileNamed(d.label.Model); err == nil {
+			d.label.Geometry, size = p.geometry()
+		}
+	}
+	length = cmp.Or(options.Size, size)
+	d.label.Capacity = length &^ (BlockSize - 1)
 	switch {
-	case d.isBlock && length > size:
-		return fmt.Errorf("has %d bytes, fewer than the %d asked for", size, length)
+	case err != nil:
+	case (d.isBlock || d.label.Model != "") && length > size:
+		err = fmt.Errorf("has %d bytes, fewer than the %d asked for", size, length)
 	case !d.isBlock && length == 0:
 		d.label.Capacity = growingCapacity
 	case length < MinCapacity:
-		return fmt.Errorf("has %d bytes: the least is 4M", length)
+		err = fmt.Errorf("has %d bytes: the least is 4M", length)
 	}
+	return length, err
+}
+
+func (d *file) format(length int64, probes bool) (err error) {
 	if !d.isBlock {
 		if err := errors.Join(d.f.Truncate(0), d.f.Truncate(length)); err != nil {
 			return err
 		}
 	}
+	if probes && length > 0 {
+		var timed timer = &stopwatch{d, time.Now()}
+		if p := profiles[d.label.Model]; p != nil {
+			timed = newModel(d, p, true)
+		}
+		if d.label.Geometry, err = probe(timed, d.label.Capacity); err != nil {
+			return err
+		}
+	}
 	return d.writeLabel()
 }
+
+// stopwatch times a real device.
+type stopwatch struct {
+	*file
+	start time.Time
+}
+
+func (s *stopwatch) Now() time.Duration { return time.Since(s.start) }
 
 func (d *file) writeLabel() error {
 	label, err := d.label.encode()
@@ -105,6 +172,9 @@ func Relabel(path string, store [16]byte) (err error) {
 	first, spare := Aligned(BlockSize), Aligned(BlockSize)
 	if err := errors.Join(d.Read(first, 0), d.Read(spare, spareLabelAt)); err != nil {
 		return fmt.Errorf("device %s: %w: %w", path, ErrNoLabel, err)
+	}
+	if _, err := decodeLabel(first); err == nil {
+		return nil
 	}
 	// A label is followed by zeros; another filesystem would have left its mark.
 	rest := first[binary.Size(labelRecord{})+4:]

@@ -24,12 +24,17 @@ var ErrNoLabel = errors.New("has no osdfs label, or a damaged one")
 
 var labelMagic = [8]byte{'O', 'S', 'D', 'F', 'S', 'D', 'E', 'V'}
 
-// Label is a device's first block.
+// Label is a device's first block. A volume makes one up from those of its members.
 type Label struct {
 	// Store is the random identity shared by a store's metadata and devices.
 	Store [16]byte
 	// Capacity is the device's size in bytes, label included.
 	Capacity int64
+	// Member is the device's place among so many Members of a volume, from 0.
+	Member, Members int
+	// Model names the profile of a modelled disk.
+	Model    string
+	Geometry Geometry
 }
 
 // Usable is the part of the device that can be allocated.
@@ -44,13 +49,24 @@ type labelRecord struct {
 	Member, Members uint16
 	Store           [16]byte
 	Capacity        int64
+	Model           [16]byte
+	Settle          float64
+	Reach           int64
+	// Zones end with the first that has no Track.
+	Zones [maxZones]Zone
 }
+
+const maxZones = 128
 
 func (l Label) encode() ([]byte, error) {
 	block := Aligned(BlockSize)
-	n, err := binary.Encode(block, binary.LittleEndian, labelRecord{
-		Magic: labelMagic, Version: FormatVersion, Members: 1, Store: l.Store, Capacity: l.Capacity,
-	})
+	record := labelRecord{
+		Magic: labelMagic, Version: FormatVersion, Member: uint16(l.Member), Members: uint16(l.Members), Store: l.Store, Capacity: l.Capacity,
+		Settle: l.Geometry.Settle, Reach: l.Geometry.Reach,
+	}
+	copy(record.Model[:], l.Model)
+	copy(record.Zones[:], l.Geometry.Zones)
+	n, err := binary.Encode(block, binary.LittleEndian, &record)
 	binary.LittleEndian.PutUint32(block[n:], Checksum(block[:n]))
 	return block, err
 }
@@ -67,7 +83,15 @@ func decodeLabel(block []byte) (Label, error) {
 	case binary.LittleEndian.Uint32(block[n:]) != Checksum(block[:n]):
 		return Label{}, ErrNoLabel
 	}
-	return Label{Store: record.Store, Capacity: record.Capacity}, nil
+	l := Label{
+		Store: record.Store, Capacity: record.Capacity, Member: int(record.Member), Members: int(record.Members),
+		Model: string(bytes.TrimRight(record.Model[:], "\x00")), Geometry: Flash,
+	}
+	l.Geometry.Settle, l.Geometry.Reach = record.Settle, record.Reach
+	for i := 0; i < maxZones && record.Zones[i].Track > 0; i++ {
+		l.Geometry.Zones = append(l.Geometry.Zones, record.Zones[i])
+	}
+	return l, nil
 }
 
 // NewerFormat is the error for having met the given, too high, version.

@@ -33,6 +33,12 @@ func roomOf(host *unix.Statfs_t) int64 {
 	return int64(host.Bavail) * int64(host.Bsize) //nolint:unconvert // Bsize is narrower on 32-bit machines.
 }
 
+// Reserver sets room aside, as a Reserve does.
+type Reserver interface {
+	Cover(bytes int64) error
+	Trim(bytes int64) bool
+}
+
 // Reserve is a file that only takes up space. What has been accepted can then
 // be written even if another program fills the host first: the reserve gives way.
 //

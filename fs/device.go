@@ -69,6 +69,7 @@ type Collections interface {
 
 // Sessions reads tables by field.
 type Sessions interface {
+	Explain(id osd.ID, request layout.Request) (osd.Plan, error)
 	SessionVersion(id osd.ID, request layout.Request) (uint64, error)
 	OpenSession(id osd.ID, request layout.Request) (osd.Session, error)
 	OpenLiveSession(id osd.ID) (osd.LiveSession, error)

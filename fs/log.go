@@ -1,7 +1,9 @@
 package fs
 
 import (
+	"bytes"
 	"errors"
+	"log/slog"
 	"time"
 
 	"github.com/osdfs/osdfs/osd"
@@ -36,4 +38,15 @@ func (f *filesystem) logFailure(id osd.ID, err error) {
 		message = "a request met damage: unmount, and run osdfs fsck --repair"
 	}
 	log.Error(message, "error", err)
+}
+
+// libraryLog takes go-fuse's lines.
+type libraryLog struct{ log *slog.Logger }
+
+func (l libraryLog) Write(line []byte) (int, error) {
+	// The kernel no longer waits for an answer: an unmount has overtaken its readahead.
+	if !bytes.Contains(line, []byte("Writev failed, err: 2=")) {
+		l.log.Warn(string(bytes.TrimSpace(line)))
+	}
+	return len(line), nil
 }

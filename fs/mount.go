@@ -19,6 +19,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log"
 	"log/slog"
 	"os"
 	"os/exec"
@@ -126,7 +127,7 @@ func (f *filesystem) mountOptions(options Options) *fuse.MountOptions {
 		EnableAcl:                true,
 		ExtraCapabilities:        fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_DIRECT_IO_ALLOW_MMAP | fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2,
 		DisabledCapabilities:     fuse.CAP_PASSTHROUGH,
-		Logger:                   slog.NewLogLogger(f.log.Handler(), slog.LevelWarn),
+		Logger:                   log.New(libraryLog{f.log}, "", 0),
 		PanicHandler: func(cause any) fuse.Status {
 			// Memory can no longer be trusted, so it must not reach the disk.
 			f.log.Error("stopping on an internal error; the store keeps its last commit", "cause", cause, "stack", string(debug.Stack()))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
@@ -46,6 +47,7 @@ var ownAttributes = map[string]ownAttribute{
 	"rows":        {id: osd.RowsAttribute, number: true},
 	"columns":     {id: osd.ColumnsAttribute},
 	"description": {id: osd.DescriptionAttribute},
+	"placement":   {id: osd.PlacementAttribute},
 	"progress":    {id: osd.ProgressAttribute, number: true},
 
 	"quota.bytes":   {id: osd.ByteQuotaAttribute, writable: true, number: true},
@@ -67,7 +69,7 @@ func resolveOwn(name string) (ownAttribute, error) {
 	if a, ok := ownAttributes[name]; ok {
 		return a, nil
 	}
-	if slices.Contains([]string{"id", "error", "sessions", "pages"}, name) {
+	if slices.Contains([]string{"id", "error", "sessions", "pages", "plan"}, name) {
 		return ownAttribute{}, nil
 	}
 	numbers, isPage := strings.CutPrefix(name, "page.")
@@ -110,7 +112,9 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 		return []byte(n.id.String()), nil
 	case name == "fields" && byName:
 		return []byte(n.session.request.Fields), nil
-	case byName:
+	case name == "plan" && n.session != nil:
+		return f.planOf(in, n.session)
+	case byName || name == "plan":
 		return nil, nil
 	case name == "sessions":
 		return f.sessionNames(in, n.id)
@@ -131,6 +135,18 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 		return strconv.AppendUint(nil, binary.BigEndian.Uint64(values[0]), 10), nil
 	}
 	return values[0], nil
+}
+
+// planOf is user.osd.plan, which tells of the table's rows.
+func (f *filesystem) planOf(in *fuse.InHeader, s *sessionFile) ([]byte, error) {
+	if err := f.checkReader(in, s.table); err != nil {
+		return nil, err
+	}
+	plan, err := f.device.Explain(s.target, s.request)
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(plan)
 }
 
 // pageDirectory is user.osd.pages: a line for each page, with its number and its name.

@@ -162,21 +162,21 @@ R|F|37719753|56568041380.90|53741292684.6040|55889619119.831932|1478870'
 func TestSkippingReachesTheDevice(t *testing.T) {
 	s := mounted(t).withTools()
 	s.sh(`
-		awk 'BEGIN { print "id,small,noise"; for (i = 1; i <= 2000000; i++) printf "%d,%d,w%x%x\n", i, rand() * 100, rand() * 2e9, rand() * 2e9 }' > t
+		awk 'BEGIN { print "id,small,noise"; for (i = 1; i <= 3000000; i++) printf "%d,%d,w%x%x\n", i, rand() * 100, rand() * 2e9, rand() * 2e9 }' > t
 		put schema auto t`)
 	s.remount()
 	stored := s.counter("device_used_bytes")
-	// Each of these may read so many hundredths of the table.
+	// Each of these may read so many hundredths of the table. The kernel reads up to 4 MiB past a column.
 	for script, share := range map[string]int64{
 		`for format in session csv tsv jsonl arrow parquet; do stat t@noise,id.$format; done; stat t@all@for=spreadsheet.csv`: 0,
 
-		`is "$(duck "select count(*) from 't@all.parquet'")" 2000000`:                                 5,
+		`is "$(duck "select count(*) from 't@all.parquet'")" 3000000`:                                 5,
 		`is "$(duck "select max(small + 1) from 't@all.parquet'")" 100`:                               20,
 		`is "$(duck "select count(distinct noise) from 't@all.parquet' where id between 5 and 9")" 5`: 25,
-		`holds 't@id@where=id>1999998 and noise is not null.csv' 'id\n1999999\n2000000\n'`:            8,
+		`holds 't@id@where=id>2999998 and noise is not null.csv' 'id\n2999999\n3000000\n'`:            8,
 		`holds 't@id@where=id<0 or small>99 or noise<%27a%27.csv' 'id\n'`:                             1,
 		`is "$(cut -d, -f1 t@all@rows=1000000-1000000.csv)" $'id\n1000000'`:                           1,
-		`is "$(tail -n 1 t@all.jsonl | jq .id)" 2000000`:                                              8,
+		`is "$(tail -n 1 t@all.jsonl | jq .id)" 3000000`:                                              8,
 	} {
 		s.remount()
 		s.sh(strings.ReplaceAll(script, "%27", `'\''`))

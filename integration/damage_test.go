@@ -69,18 +69,18 @@ func TestFsckCodesAndRepairs(t *testing.T) {
 	s := newSandbox(t)
 	s.sh(exits + `
 		exits 8 osdfs fsck "$STORE"; has "$said" 'no osdfs store'; exits 8 osdfs fsck; exits 8 osdfs fsck "$STORE" --mend
-		osdfs format "$STORE"; osdfs mount "$STORE" "$MNT"; mkdir -p "$MNT/p/d"; head -c 9M /dev/urandom > f; cp f "$MNT/p/d"; setfattr -n user.k -v valuable "$MNT/p/d/f"
+		osdfs format "$STORE"; osdfs mount "$STORE" "$MNT"; mkdir -p "$MNT/p/d"; head -c 9M /dev/urandom > f; cp f "$MNT/p/d"; setfattr -n user.k -v "$(printf %72s valuable)" "$MNT/p/d/f"
 		exits 8 osdfs fsck "$STORE"; has "$said" 'unmount it first'; osdfs umount "$MNT"
 		exits 0 osdfs fsck "$STORE" --repair; is "$said" "$STORE: clean"
 		has "$(script -qec 'osdfs fsck "$STORE"' /dev/null)" checking
 		mv "$STORE/data.img" .; exits 8 osdfs fsck "$STORE"; has "$said" 'is missing'; mv data.img "$STORE"`)
-	s.damage("meta.db", []byte("valuable"), flipBit)
+	s.damage("meta.db", []byte("valuable"), flipBit) // past the 64 bytes that the index has too
 	s.damage("meta.db", []byte("CREATE TABLE spans"), flipBit)
 	s.sh(exits + `
 		printf x | dd of="$STORE/data.img" bs=1 seek=20 conv=notrunc status=none
 		fails 'fsck --repair' osdfs mount "$STORE" "$MNT"
 		exits 4 osdfs fsck "$STORE"; exits 1 osdfs fsck "$STORE" --repair; exits 0 osdfs fsck "$STORE"; test -s "$STORE/meta.db.damaged"
-		osdfs mount "$STORE" "$MNT"; cmp f "$MNT/p/d/f"; is "$(getfattr --absolute-names --only-values -n user.k "$MNT/p/d/f")" valuable; osdfs umount "$MNT"
+		osdfs mount "$STORE" "$MNT"; cmp f "$MNT/p/d/f"; is "$(getfattr --absolute-names --only-values -n user.k "$MNT/p/d/f")" "$(printf %72s valuable)"; osdfs umount "$MNT"
 
 		sqlite3 "$STORE/meta.db" "delete from entries where name = cast('d' as blob); delete from free; update extents set refs = 5"
 		exits 4 osdfs fsck "$STORE"; exits 1 osdfs fsck "$STORE" --repair; has "$said" 'repaired: /p/lost+found/'

@@ -15,13 +15,13 @@ import (
 
 var seeds = flag.Int("seeds", 60, "how many histories the first law is tried on through the library; a mount gets a fifth")
 
-// The first law: for any schema, bytes and writes, a table reads as a plain file
-// would, and each session is the reference projection of those bytes.
+// The first law: for any device, layout, schema, bytes and writes, a table reads as a
+// plain file would, and each session is the reference projection of those bytes.
 func TestFirstLaw(t *testing.T) {
 	for seed := range *seeds {
-		t.Run(fmt.Sprint("library/", seed), func(t *testing.T) { newHistory(t, newLibrarySubject(t), seed).play() })
+		t.Run(fmt.Sprint("library/", seed), func(t *testing.T) { newHistory(t, newLibrarySubject(t, seed), seed).play() })
 		if seed%5 == 0 {
-			t.Run(fmt.Sprint("mount/", seed), func(t *testing.T) { newHistory(t, newMountSubject(t), -1-seed).play() })
+			t.Run(fmt.Sprint("mount/", seed), func(t *testing.T) { newHistory(t, newMountSubject(t, seed), -1-seed).play() })
 		}
 	}
 }
@@ -95,9 +95,13 @@ func (h *history) step() {
 		h.write(h.kind.rows(1), size+rng.IntN(9000))
 	case n < 70:
 		h.truncate(pick(rng, at, at, size+rng.IntN(50)))
-	case n < 85:
+	case n < 75:
+		layout := pick(rng, layouts...)
+		h.t.Log("layout", layout)
+		h.ok(h.subject.setLayout(layout))
+	case n < 87:
 		h.setSchema(pick(rng, h.kind, h.kind, h.kind, h.kind, binaryKind(rng), kind{}))
-	case n < 90:
+	case n < 92:
 		h.rewrite(pick(rng, 2, 50, 5000))
 	default:
 		h.t.Log("reopen")

@@ -27,7 +27,7 @@ func TestFormatsGiveTheValues(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 4))
-			s := &sample{t: t, rng: rng, subject: newLibrarySubject(t), isText: seed%3 > 0}
+			s := &sample{t: t, rng: rng, subject: newLibrarySubject(t, seed/3), isText: seed%3 > 0}
 			// Past 131,072 rows a table has several groups.
 			count := pick(rng, 2, 30, 30, 700, 700, 9000)
 			if seed%15 < 2 {

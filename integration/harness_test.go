@@ -164,7 +164,7 @@ func (s *sandbox) launch(environment []string, program string, arguments ...stri
 	s.daemon.Stderr, s.daemon.Env = &s.log, append(os.Environ(), environment...)
 	s.ok(s.daemon.Start())
 	s.await("the mount", func() bool {
-		_, err := os.Stat(s.mountPoint + "/.osd")
+		_, err := os.Stat(s.mountPoint + "/.osd/stats") // which a dead mount cannot have at hand
 		return err == nil
 	})
 }
@@ -240,7 +240,7 @@ func fsck(t *testing.T, store string) {
 func openStore(t *testing.T, directory string) *osd.Store {
 	t.Helper()
 	for start := time.Now(); ; time.Sleep(time.Millisecond) {
-		store, err := osd.Open(directory, osd.Options{})
+		store, err := osd.Open(directory, osd.Options{VirtualTime: true})
 		if err == nil {
 			return store
 		}
@@ -271,7 +271,7 @@ func (s *sandbox) sh(script string, arguments ...string) string {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	// Changing directory is left to bash: a Go child would do it while its parent waits.
-	cmd := exec.CommandContext(ctx, "bash", append([]string{"-c", `cd "$HERE"; ` + prelude + script, "test"}, arguments...)...)
+	cmd := exec.CommandContext(ctx, "bash", append([]string{"-c", `cd "$HERE" || exit; ` + prelude + script, "test"}, arguments...)...)
 	cmd.Env = append(os.Environ(), "HERE="+s.directory, "STORE="+s.store, "MNT="+s.mountPoint, "LOCAL="+s.local)
 	cmd.WaitDelay = time.Second
 	var stderr bytes.Buffer

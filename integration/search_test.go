@@ -111,7 +111,7 @@ func TestLinksOfOneNameSurviveTheUsualTools(t *testing.T) {
 		ln -s "$MNT" "$LOCAL/shortcut"; ln -s "$LOCAL/shortcut/p/4" $c/one; lists $c/one '4 f'
 
 		long=$(printf 'é%.0s' {1..127}); touch 1/$long 2/$long 1940.txt 2025.txt; ls .osd/query/size=0 | iconv -f utf-8 -t utf-8
-		lists ".osd/query/name like '%25.txt'" 2025.txt; lists ".osd/query/name like '%40.txt'" 1940.txt
+		lists ".osd/query/name like '%2525.txt'" 2025.txt; lists ".osd/query/name like '%40.txt'" 1940.txt
 		tag p '%2F' 5; lists ".osd/query/p='%252F'" 5; tag v 0x350a 6; finds v=5 ./6`)
 	s.remount()
 	s.sh(`for copy in y z a q r; do diff -r .osd/collections/x .osd/collections/$copy >&2; done; is "$(cat .osd/collections/x/* | sort -n)" "$(seq 20)"`)

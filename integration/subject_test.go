@@ -23,6 +23,7 @@ type subject interface {
 	truncate(size int64) error
 	// setSchema removes the schema if it is empty.
 	setSchema(schema string) error
+	setLayout(layout string) error
 	attribute(name string) (string, error)
 	// open takes what follows the @ in a session's name, or nothing for the file itself.
 	open(name string) (opened, error)
@@ -48,13 +49,25 @@ type librarySubject struct {
 	id        osd.ID
 }
 
-func newLibrarySubject(t *testing.T) subject {
+var layouts = []string{"csm", "nsm", "dsm"}
+
+// devicesFor takes turns between an image, a model, and a volume of each. There are four
+// kinds and three layouts, so any twelve seeds in a row have every pair.
+func devicesFor(t *testing.T, seed int) []string {
+	directory := t.TempDir()
+	return [][]string{nil, {"model:cheetah"}, {directory + "/a", directory + "/b", directory + "/c"}, {"model:exos", "model:exos"}}[seed%4]
+}
+
+func newLibrarySubject(t *testing.T, seed int) subject {
 	t.Parallel()
 	s := &librarySubject{t: t, directory: filepath.Join(t.TempDir(), "store")}
-	err := osd.Format(s.directory, osd.FormatOptions{})
+	err := osd.Format(s.directory, osd.FormatOptions{Devices: devicesFor(t, seed)})
 	if err == nil {
 		s.store = openStore(t, s.directory)
 		s.id, err = s.store.Create(osd.DefaultPartition, 0)
+	}
+	if err == nil {
+		err = s.setLayout(layouts[seed%3])
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -98,6 +111,10 @@ func (s *librarySubject) setSchema(schema string) error {
 	return s.store.SetAttributes(s.id, osd.Attribute{AttributeID: osd.SchemaAttribute, Value: append([]byte(nil), schema...)})
 }
 
+func (s *librarySubject) setLayout(layout string) error {
+	return s.store.SetAttributes(s.id, osd.Attribute{AttributeID: osd.LayoutAttribute, Value: []byte(layout)})
+}
+
 func (s *librarySubject) attribute(name string) (string, error) {
 	values, err := s.store.GetAttributes(s.id, map[string]osd.AttributeID{"schema": osd.SchemaAttribute, "rows": osd.RowsAttribute, "columns": osd.ColumnsAttribute}[name])
 	if err != nil {
@@ -128,10 +145,18 @@ func (s *librarySubject) open(name string) (opened, error) {
 
 type mountSubject struct{ *sandbox }
 
-func newMountSubject(t *testing.T) subject {
-	s := mounted(t, "cache=1M")
-	s.ok(os.WriteFile(s.path("t"), nil, 0o600))
-	return mountSubject{s}
+func newMountSubject(t *testing.T, seed int) subject {
+	flags := ""
+	for _, name := range devicesFor(t, seed) {
+		flags += " --device '" + name + "'"
+	}
+	s := mountSubject{newSandbox(t).start(flags, "cache=1M")}
+	s.ok(errors.Join(os.WriteFile(s.path("t"), nil, 0o600), s.setLayout(layouts[seed%3])))
+	return s
+}
+
+func (s mountSubject) setLayout(layout string) error {
+	return xattr.Set(s.path("t"), "user.osd.layout", []byte(layout))
 }
 
 func (s mountSubject) reopen()                   { s.remount() }

@@ -20,16 +20,13 @@ import (
 // A reader skips sections that it does not know, so a new statistic needs no
 // new format version.
 const (
-	// csmArrangement is one chunk for each column, side by side in the payload.
-	csmArrangement = 1
-
 	endSection     = 0
 	summarySection = 1
 )
 
 // Descriptor returns the group in the form in which it is stored.
 func (g *Group) Descriptor() []byte {
-	dst := g.framing.appendTo([]byte{csmArrangement})
+	dst := g.framing.appendTo([]byte{byte(g.arrangement)})
 	dst = appendCounts(dst, int(g.marks), int(g.breaks))
 	for _, odd := range g.odd[bareLine:] {
 		dst = appendCounts(dst, int(odd.lines), int(odd.endings), int(odd.bytes))
@@ -74,10 +71,11 @@ func appendCounts(dst []byte, counts ...int) []byte {
 // ParseGroup reads a descriptor, which it keeps.
 func ParseGroup(descriptor []byte) (*Group, error) {
 	r := column.NewReader(descriptor)
-	if arrangement := r.Byte(); arrangement != csmArrangement {
+	arrangement := Arrangement(r.Byte())
+	if arrangement < CSM || arrangement > DSM {
 		return nil, fmt.Errorf("%w: unknown arrangement %d", ErrCorrupt, arrangement)
 	}
-	g := &Group{framing: readFraming(r), marks: marks(r.Byte()), breaks: int64(r.Count(column.MaxBytes))}
+	g := &Group{arrangement: arrangement, framing: readFraming(r), marks: marks(r.Byte()), breaks: int64(r.Count(column.MaxBytes))}
 	for kind := bareLine; kind < lineKinds; kind++ {
 		g.odd[kind] = oddLines{int64(r.Count(column.MaxBytes)), int64(r.Count(column.MaxBytes)), int64(r.Count(column.MaxBytes))}
 	}

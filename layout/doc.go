@@ -6,8 +6,9 @@
 // cells, with no regard to names or types.
 //
 // An [Encoder] turns a range of whole records into a row [Group]: a payload
-// with one chunk for each column, and a descriptor that says where the chunks
-// lie and what they spell. A group needs no schema to give its bytes back, so
+// with one chunk for each column, or with the records as they are, by its
+// [Arrangement]; and a descriptor that says where the chunks lie and what they spell.
+// A group needs no schema to give its bytes back, so
 // changing or losing a schema can never change a file. With a [Selection] it
 // gives the chosen columns instead, from their chunks alone.
 //

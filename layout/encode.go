@@ -20,9 +20,6 @@ const (
 	blockColumnBytes = 4 << 10
 	// blockCells bounds the cells of a block, those that pad short rows too.
 	blockCells = 1 << 19
-	// alignedChunkUnits is the size from which a chunk starts on the device's
-	// alignment: the padding is then at most an eighth of it.
-	alignedChunkUnits = 8
 )
 
 // Encoder makes row groups, and keeps its working memory between them. The zero
@@ -45,7 +42,7 @@ type Encoder struct {
 	values   vector.Vector
 }
 
-// Encode makes a group of as many of data's records as one takes; its Size says
+// Encode makes a CSM group of as many of data's records as one takes; its Size says
 // how many bytes that is. Data must be whole records, of which the last line of
 // a file counts as one. The payload is valid until the next call.
 func (e *Encoder) Encode(f *Framing, data []byte, geometry device.Geometry) (*Group, []byte, *Misfit) {
@@ -80,7 +77,7 @@ func (e *Encoder) Encode(f *Framing, data []byte, geometry device.Geometry) (*Gr
 			g.columns[c].summary = e.measures[c].summary(&f.readings[c])
 		}
 	}
-	return g, e.arrange(geometry), nil
+	return g, e.Arrange(CSM, nil, geometry), nil
 }
 
 // widen makes sure that the group has at least n columns.
@@ -267,25 +264,6 @@ func (e *Encoder) addFixedBlock(data []byte, start int) int {
 	return start + lines*stride
 }
 
-// arrange lays the chunks out in the payload: CSM, for a device whose geometry
-// is an alignment. A scan reads one run for each column, and a record's fields
-// all lie within one group.
-func (e *Encoder) arrange(geometry device.Geometry) []byte {
-	e.payload = e.payload[:0]
-	for i, c := range e.group.chunks(nil) {
-		stored := e.shapes
-		if i < len(e.group.columns) {
-			stored = e.chunks[i]
-		}
-		if over := len(e.payload) % geometry.Alignment; over > 0 && len(stored) >= alignedChunkUnits*geometry.Alignment {
-			e.payload = append(e.payload, make([]byte, geometry.Alignment-over)...)
-		}
-		c.offset = len(e.payload)
-		e.payload = append(e.payload, stored...)
-	}
-	return e.payload
-}
-
 // Verify checks that a descriptor and its payload give back exactly data.
 func (e *Encoder) Verify(descriptor, payload, data []byte) error {
 	g, err := ParseGroup(descriptor)
@@ -306,13 +284,4 @@ func (e *Encoder) Verify(descriptor, payload, data []byte) error {
 		return fmt.Errorf("%w: %d bytes are missing", ErrCorrupt, len(data))
 	}
 	return nil
-}
-
-// Slice carries out a plan on a payload that is in memory.
-func Slice(payload []byte, plan []Range) [][]byte {
-	parts := make([][]byte, len(plan))
-	for i, r := range plan {
-		parts[i] = payload[min(r.Offset, len(payload)):min(r.Offset+r.Length, len(payload))]
-	}
-	return parts
 }

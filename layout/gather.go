@@ -32,6 +32,26 @@ func gather(dst []byte, columns [][]byte, widths []int) error {
 	return nil
 }
 
+// pick takes some fields out of records of one length, and those that are neighbours in one piece.
+func (f *Framing) pick(dst, records []byte, fields Selection) {
+	type piece struct{ from, to, width int }
+	var pieces []piece
+	stride := 0
+	for i, field := range fields {
+		if i == 0 || field != fields[i-1]+1 {
+			pieces = append(pieces, piece{from: f.offsetOf(field), to: stride})
+		}
+		pieces[len(pieces)-1].width += int(f.lengths[field])
+		stride += int(f.lengths[field])
+	}
+	rows, tile := len(records)/f.stride, max(8, tileBytes/f.stride)
+	for row := 0; row < rows; row += tile {
+		for _, p := range pieces {
+			copyStrided(dst[row*stride+p.to:], stride, records[row*f.stride+p.from:], f.stride, p.width, min(tile, rows-row))
+		}
+	}
+}
+
 // copyStrided copies count values of one width, each side stepping by its stride.
 func copyStrided(dst []byte, dstStride int, src []byte, srcStride, width, count int) {
 	d, s := 0, 0

@@ -12,11 +12,12 @@ const (
 	maxBlocks = 32
 )
 
-// Group describes a row group: a run of whole records, stored by column. It is
+// Group describes a row group: a run of whole records, in some Arrangement. It is
 // cut into blocks of lines, each of which decodes alone. It is immutable.
 type Group struct {
-	framing *Framing
-	marks   marks
+	arrangement Arrangement
+	framing     *Framing
+	marks       marks
 	// breaks counts line ends, those in quotes too; or binary records.
 	breaks  int64
 	odd     [lineKinds]oddLines
@@ -24,6 +25,8 @@ type Group struct {
 	columns []chunk
 	// shapes holds each line's shape, for the blocks in which they differ.
 	shapes chunk
+	// base is where the records of NSM start in the payload, which only an Excerpt moves.
+	base int
 }
 
 // marks are facts about a text group as a whole. The bits are stored.
@@ -61,7 +64,7 @@ func (s shape) kind() lineKind      { return lineKind(s >> shapeKindShift) }
 func (s shape) cells() int          { return int(s & (1<<shapeKindShift - 1) >> 2) }
 func (s shape) ending() text.Ending { return text.Ending(s & 3) }
 
-// chunk is one column's part of the payload.
+// chunk is one column's part of the payload. In NSM it has none, and is stored as it is spelled.
 type chunk struct {
 	offset int
 	// stored and spelled are running totals, one more than there are blocks:
@@ -79,11 +82,6 @@ func (c *chunk) addBlock(stored, spelled int) {
 // emptyChunk is a column that has had no cell in the blocks so far.
 func emptyChunk(blocks int) chunk {
 	return chunk{stored: make([]uint32, blocks+1), spelled: make([]uint32, blocks+1)}
-}
-
-// Range is a part of a group's payload.
-type Range struct {
-	Offset, Length int
 }
 
 // Framing is the framing under which the group was made.
@@ -127,19 +125,6 @@ func (g *Group) SizeOf(fields Selection, from, to int) int64 {
 		}
 	}
 	return size
-}
-
-// Plan returns the parts of the payload that Render needs for the same
-// arguments: one for each chosen field, then one for the shapes.
-func (g *Group) Plan(fields Selection, from, to int) []Range {
-	chunks := g.chunks(fields)
-	plan := make([]Range, len(chunks))
-	for i, c := range chunks {
-		if c != nil {
-			plan[i] = Range{Offset: c.offset + int(c.stored[from]), Length: int(c.stored[to] - c.stored[from])}
-		}
-	}
-	return plan
 }
 
 // chunks returns the chosen chunks, nil for a field that no row here reaches,

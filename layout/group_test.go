@@ -72,9 +72,19 @@ func FuzzGroupsGiveBackTheirBytes(f *testing.F) {
 			if err := e.Verify(g.Descriptor(), payload, data[:g.Size(nil)]); err != nil {
 				t.Fatal(err)
 			}
-			fields := Selection{1, 0}
-			if err := g.Render(make([]byte, g.Size(fields)), fields, 0, g.Blocks(), Slice(payload, g.Plan(fields, 0, g.Blocks()))); err != nil {
-				t.Fatal(err)
+			project := func() []byte {
+				fields := Selection{1, 0}
+				got := make([]byte, g.Size(fields))
+				if err := g.Render(got, fields, 0, g.Blocks(), Slice(payload, g.Plan(fields, 0, g.Blocks()))); err != nil {
+					t.Fatal(err)
+				}
+				return got
+			}
+			want := project()
+			for _, arrangement := range []Arrangement{DSM, NSM} {
+				if payload = e.Arrange(arrangement, data, device.Flash); !bytes.Equal(project(), want) {
+					t.Fatalf("%v gives other fields", arrangement)
+				}
 			}
 			data = data[g.Size(nil):]
 		}

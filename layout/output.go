@@ -162,6 +162,23 @@ func (o *Output) layOutColumns(source Source) (err error) {
 	return err
 }
 
+// EachRead calls visit with what reading all of the session takes from each part.
+func (o *Output) EachRead(source Source, visit func(part int, plan []Range)) error {
+	q := o.query
+	for _, s := range o.shares {
+		p, err := source.Part(s.part)
+		if err != nil {
+			return err
+		}
+		from, to := 0, p.Blocks()
+		if s.lines != nil {
+			from, to = occupied(s.lines)
+		}
+		visit(s.part, p.Plan(q.selection, from, to))
+	}
+	return nil
+}
+
 // Size is the session's length.
 func (o *Output) Size() int64 { return o.ends[len(o.ends)-1] }
 

@@ -1,7 +1,6 @@
 package layout
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 
@@ -29,44 +28,39 @@ var (
 // Render fills dst, which is SizeOf bytes long, with the chosen fields of the
 // blocks from one up to another. Parts are the bytes that Plan asked for.
 func (g *Group) Render(dst []byte, fields Selection, from, to int, parts [][]byte) error {
-	chunks := g.chunks(fields)
-	for i, part := range g.Plan(fields, from, to) {
-		if len(parts[i]) != part.Length {
-			return fmt.Errorf("%w: a chunk is cut short", ErrCorrupt)
-		}
+	if err := g.checkParts(fields, from, to, parts); err != nil {
+		return err
 	}
-	if widths := g.fixedWidths(fields); widths != nil {
+	switch widths := g.fixedWidths(fields); {
+	case g.Verbatim(fields):
+		copy(dst, parts[0])
+		return nil
+	case widths != nil && g.arrangement != NSM:
 		return gather(dst, parts[:len(widths)], widths)
+	case g.framing.stride > 0:
+		g.framing.pick(dst, parts[0], fields)
+		return nil
 	}
 	r := renderers.Get().(*renderer)
 	defer renderers.Put(r)
-	stored := make([][]byte, len(chunks))
-	for b := from; b < to; b++ {
-		for i, c := range chunks {
-			if c != nil {
-				stored[i] = parts[i][c.stored[b]-c.stored[from] : c.stored[b+1]-c.stored[from]]
+	stored := make([][]byte, len(g.chunks(fields)))
+	return g.lendBlocks(fields, from, to, parts, func(blocks storedBlocks) error {
+		for b := from; b < to; b++ {
+			for i := range stored {
+				stored[i] = blocks(i, b)
 			}
+			size := g.SizeOf(fields, b, b+1)
+			if !r.decode(g, fields, g.blocks[b], stored) || !r.spell(dst[:size], g.framing, fields == nil, g.blocks[b]) {
+				return corruptBlock(b)
+			}
+			dst = dst[size:]
 		}
-		size := g.SizeOf(fields, b, b+1)
-		if !r.decode(g, fields, g.blocks[b], stored) || !r.spell(dst[:size], g.framing, fields == nil, g.blocks[b]) {
-			return corruptBlock(b)
-		}
-		dst = dst[size:]
-	}
-	return nil
+		return nil
+	})
 }
 
 // width is the length of the ith chosen field, or Variable.
-func (g *Group) width(fields Selection, i int) uint32 {
-	if fields != nil {
-		i = fields[i]
-	}
-	return g.impliedLength(i)
-}
-
-// Verbatim says whether a selection's bytes are stored just as they read, so
-// that the first part of its plan needs no Render.
-func (g *Group) Verbatim(fields Selection) bool { return len(g.fixedWidths(fields)) == 1 }
+func (g *Group) width(fields Selection, i int) uint32 { return g.impliedLength(g.columnOf(fields, i)) }
 
 // fixedWidths returns the chosen fields' lengths if all are fixed.
 func (g *Group) fixedWidths(fields Selection) []int {

@@ -36,24 +36,9 @@ type share struct {
 	ends atomic.Pointer[[]int64]
 }
 
-// lend lends the stored bytes of some columns in a range of blocks. Stored
-// takes an index into fields, and one past its end for the shapes.
-func (p *Part) lend(fields Selection, from, to int, use func(stored func(i, block int) []byte) error) error {
-	chunks, plan := p.chunks(fields), p.Plan(fields, from, to)
-	lengths := slices.Clone(plan)
-	return p.Fetch(plan, func(parts [][]byte) error {
-		for i := range parts {
-			if len(parts[i]) != lengths[i].Length {
-				return corruptBlock(from)
-			}
-		}
-		return use(func(i, block int) []byte {
-			if c := chunks[i]; c != nil {
-				return parts[i][c.stored[block]-c.stored[from] : c.stored[block+1]-c.stored[from]]
-			}
-			return nil
-		})
-	})
+// lend lends the stored bytes of some columns in a range of blocks.
+func (p *Part) lend(fields Selection, from, to int, use func(storedBlocks) error) error {
+	return p.Fetch(p.Plan(fields, from, to), func(parts [][]byte) error { return p.lendBlocks(fields, from, to, parts, use) })
 }
 
 // occupied returns the range of blocks that have any of some lines.
@@ -73,7 +58,7 @@ func (q *Query) linesOf(w *worker, p *Part, s *share) ([]lineSet, error) {
 		return s.lines, nil
 	}
 	lines, passed := make([]lineSet, len(p.blocks)), int64(0)
-	err := p.lend(Selection{}, 0, len(lines), func(stored func(i, block int) []byte) (err error) {
+	err := p.lend(Selection{}, 0, len(lines), func(stored storedBlocks) (err error) {
 		for block := 0; block < len(lines) && err == nil; block++ {
 			if p.Header {
 				lines[block] = firstLines(1)
@@ -90,7 +75,7 @@ func (q *Query) linesOf(w *worker, p *Part, s *share) ([]lineSet, error) {
 	if err != nil || q.where == nil || s.whole || from == to {
 		return lines, err
 	}
-	return lines, p.lend(q.filterColumns, from, to, func(stored func(i, block int) []byte) (err error) {
+	return lines, p.lend(q.filterColumns, from, to, func(stored storedBlocks) (err error) {
 		for block := from; block < to && err == nil; block++ {
 			err = q.where.filter(w, &lines[block], func(v *vector.Vector, r *reading, wanted *lineSet) error {
 				return w.decodeBlock(v, r, p.Group, block, stored(slices.Index(q.filterColumns, r.index), block), wanted)
@@ -114,7 +99,7 @@ func (w *worker) eachColumn(p *Part, columns []reading, lines []lineSet, use fun
 	for i := range columns {
 		fields[i] = columns[i].index
 	}
-	return p.lend(fields, from, to, func(stored func(i, block int) []byte) error {
+	return p.lend(fields, from, to, func(stored storedBlocks) error {
 		for i := range columns {
 			w.values.Reset()
 			for block := from; block < to; block++ {

@@ -53,7 +53,7 @@ func (q *Query) write(w *worker, p *Part, s *share, dst []byte, offset int64) (i
 		out.at += ends[first-1]
 	}
 	from = min(max(from, first), to)
-	err = p.lend(q.selection, from, to, func(stored func(i, block int) []byte) (err error) {
+	err = p.lend(q.selection, from, to, func(stored storedBlocks) (err error) {
 		for block := first; block < to && out.at+offset < end && err == nil; block++ {
 			if lines[block] != (lineSet{}) {
 				err = q.writeBlock(w, p.Group, block, stored, &lines[block], &out)
@@ -68,7 +68,7 @@ func (q *Query) write(w *worker, p *Part, s *share, dst []byte, offset int64) (i
 	return out.at + offset, err
 }
 
-func (q *Query) writeBlock(w *worker, g *Group, block int, stored func(i, block int) []byte, lines *lineSet, out *window) error {
+func (q *Query) writeBlock(w *worker, g *Group, block int, stored storedBlocks, lines *lineSet, out *window) error {
 	parts := make([][]byte, len(g.chunks(q.selection)))
 	for i := range parts {
 		parts[i] = stored(i, block)

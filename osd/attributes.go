@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -9,8 +10,6 @@ import (
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
-
-const csmLayout = "csm"
 
 // GetAttributes returns the values of attributes, nil for each that is not defined: the OSD
 // GET ATTRIBUTES command. All are of one moment, but for those that describe a table.
@@ -67,7 +66,7 @@ func (s *Store) objectAttribute(o *object, a AttributeID) ([]byte, error) {
 	case err != nil || value != nil:
 		return value, err
 	case a == LayoutAttribute && o.is(meta.Table):
-		return []byte(csmLayout), nil
+		return []byte(layout.CSM.String()), nil
 	case sessionDefaults[a] != "" && o.is(meta.Session):
 		return []byte(sessionDefaults[a]), nil
 	case a.Page == RootPages+InformationPage && o.Partition == 0:
@@ -82,14 +81,15 @@ type setList struct {
 	pointers []Attribute
 	relation []Attribute
 	schema   *Attribute
+	layout   *Attribute
 	length   *int64
 }
 
 // SetAttributes sets attributes, and removes those whose value is nil: the OSD
-// SET ATTRIBUTES command. If one of them is not allowed, none is set. A schema
-// is set first, then the length, then all the others in one step.
+// SET ATTRIBUTES command. If one of them is not allowed, none is set. A layout
+// is set first, then a schema, then the length, then all the others in one step.
 //
-// Setting SchemaAttribute, or lengths on RelationPage, returns once the object
+// Setting SchemaAttribute, LayoutAttribute or lengths on RelationPage, returns once the object
 // is checked and placed. Its readers go on meanwhile, and its writers wait.
 func (s *Store) SetAttributes(id ID, attributes ...Attribute) error {
 	return s.SetAttributesContext(context.Background(), id, attributes...)
@@ -113,7 +113,10 @@ func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...A
 	if err != nil || !list.takesSteps() {
 		return err
 	}
-	if list.schema != nil || list.relation != nil {
+	if list.layout != nil {
+		err = s.changeLayout(ctx, id, list.layout.Value)
+	}
+	if err == nil && (list.schema != nil || list.relation != nil) {
 		err = s.changeSchema(ctx, id, list.nextSchema)
 	}
 	if err == nil && list.length != nil {
@@ -125,7 +128,9 @@ func (s *Store) SetAttributesContext(ctx context.Context, id ID, attributes ...A
 	return s.change(step(true))
 }
 
-func (l *setList) takesSteps() bool { return l.schema != nil || l.relation != nil || l.length != nil }
+func (l *setList) takesSteps() bool {
+	return l.schema != nil || l.layout != nil || l.relation != nil || l.length != nil
+}
 
 // setList checks attributes, and sets those that take no step of their own, unless some
 // step is still to come.
@@ -180,6 +185,8 @@ func sortAttributes(o *object, attributes []Attribute) (list setList, err error)
 			list.stored = append(list.stored, a)
 		case a.AttributeID == SchemaAttribute:
 			list.schema, err = &a, o.checkTakesSchema()
+		case a.AttributeID == LayoutAttribute && !o.isDirectory():
+			list.layout, err = &a, cmp.Or(o.checkStorable(a), o.checkTakesSchema())
 		case a.Page == RelationPage && a.Number != 0:
 			list.relation, err = append(list.relation, a), o.checkTakesSchema()
 		case a.Page == CollectionsPage:
@@ -234,15 +241,8 @@ func (o *object) checkTakesSchema() error {
 func (o *object) checkStorable(a Attribute) error {
 	switch {
 	case a.AttributeID == LayoutAttribute:
-		switch value := string(a.Value); {
-		case value == "nsm" || value == "dsm":
-			return fmt.Errorf("the layout %s is %w: this version has only csm", value, ErrUnsupported)
-		case value != csmLayout && a.Value != nil:
-			return fmt.Errorf("%w: %.40q is no layout; there is csm", ErrInvalid, value)
-		}
-		if !o.isDirectory() {
-			return o.checkTakesSchema()
-		}
+		_, err := arrangementIn(a.Value)
+		return err
 	case a.Page == SessionPage && a.Number >= FieldsAttribute.Number && a.Number <= WritableAttribute.Number:
 		if !o.is(meta.Session) {
 			return errNoSession

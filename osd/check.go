@@ -127,7 +127,7 @@ func (c *checker) checkMetadata() (faults []meta.Fault, err error) {
 	} else if err != nil {
 		return faults, err
 	}
-	c.dev, err = openDevice(c.directory, stored, !c.Repair)
+	c.dev, err = openDevice(c.directory, stored, device.OpenOptions{ReadOnly: !c.Repair, VirtualTime: true})
 	if errors.Is(err, device.ErrNoLabel) {
 		return append(faults, meta.Fault{Text: err.Error()}), nil
 	} else if err != nil {
@@ -141,11 +141,17 @@ func (c *checker) repair(found []meta.Fault) ([]meta.Fault, error) {
 	if err := c.close(); err != nil {
 		return found, err
 	}
-	losses, err := meta.Repair(c.path, imageFile, func(stored meta.Store) (device.Label, error) {
-		path := inStore(c.directory, stored.Device)
-		dev, err := device.Open(path, true)
-		if errors.Is(err, device.ErrNoLabel) && device.Relabel(path, stored.ID) == nil {
-			dev, err = device.Open(path, true)
+	images := []string{imageFile}
+	for checkIsStore(c.directory, ownImage(len(images))) == nil {
+		images = append(images, ownImage(len(images)))
+	}
+	losses, err := meta.Repair(c.path, images, func(stored meta.Store) (device.Label, error) {
+		dev, err := openDevice(c.directory, stored, device.OpenOptions{ReadOnly: true})
+		if errors.Is(err, device.ErrNoLabel) {
+			for _, path := range stored.Devices {
+				_ = device.Relabel(inStore(c.directory, path), stored.ID) // Open says what is still wrong
+			}
+			dev, err = openDevice(c.directory, stored, device.OpenOptions{ReadOnly: true})
 		}
 		if err != nil {
 			return device.Label{}, err

@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -80,12 +81,23 @@ func (s *Store) tableAttribute(id ID, a AttributeID) ([]byte, error) {
 	defer m.snapshot.Release()
 	switch {
 	case a == DescriptionAttribute:
+		value, err := s.layoutFor(o)
+		if err != nil {
+			return nil, err
+		}
 		description := describe(m.view)
+		description.Layout = cmp.Or(string(value), layout.CSM.String())
 		description.Notes = m.view.AllNotes(m.snapshot)
 		if err := m.view.Check(m.snapshot); err != nil {
 			description.Problem = err.Error()
 		}
 		return json.Marshal(description)
+	case a == PlacementAttribute:
+		placement, err := s.placementOf(m.view)
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(placement)
 	case a == RowsAttribute && m.view.Broken != nil:
 		return nil, brokenTable(m.view)
 	case a == RowsAttribute:
@@ -109,7 +121,7 @@ func (s *Store) attributeWithoutView(id ID, a AttributeID) (value []byte, settle
 		return value, true, err
 	case !o.is(meta.Table):
 		return nil, true, nil
-	case a == RowsAttribute || a == DescriptionAttribute || o.is(meta.Unplaced|meta.Removed):
+	case a == RowsAttribute || a == DescriptionAttribute || a == PlacementAttribute || o.is(meta.Unplaced|meta.Removed):
 		return nil, false, nil
 	}
 	t, err := s.work(o)
@@ -139,7 +151,7 @@ func schemaAttribute(schema *layout.Schema, a AttributeID) []byte {
 
 func describe(view *table.View) Description {
 	d := Description{
-		Schema: view.State.Schema().String(), Layout: csmLayout, Rows: view.Rows,
+		Schema: view.State.Schema().String(), Rows: view.Rows,
 		RowGroups: view.Groups, PlacedBytes: view.Placed, Columns: []ColumnDescription{},
 	}
 	for _, c := range view.Columns {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -25,10 +26,13 @@ const firstSerial = FirstID + 1
 
 // FormatOptions say how to make a store.
 type FormatOptions struct {
-	// Device is a block device or an image. By default it is a new sparse image
-	// in the store's directory.
-	Device string
-	// Size is the device's capacity in bytes. Zero takes all of an existing
+	// Devices are block devices, images, or "model:" and the profile of a modelled disk, whose
+	// image is in the store's directory. Several form a volume. The default is a new sparse
+	// image in that directory.
+	Devices []string
+	// Probe finds the devices' geometry by timing reads.
+	Probe bool
+	// Size is each device's capacity in bytes. Zero takes all of an existing
 	// device, and lets a new image grow as far as the host allows.
 	Size int64
 	// Force overwrites a store, or data on the device.
@@ -73,29 +77,59 @@ func Format(directory string, options FormatOptions) (err error) {
 	return format(directory, options)
 }
 
+const modelPrefix = "model:"
+
+// ownImage names the image that a store's directory has for one of its devices.
+func ownImage(position int) string {
+	if position == 0 {
+		return imageFile
+	}
+	return fmt.Sprintf("data.%d.img", position)
+}
+
 func format(directory string, options FormatOptions) (err error) {
-	devicePath := imageFile
-	if options.Device != "" {
-		if devicePath, err = filepath.Abs(options.Device); err != nil {
-			return err
+	blanks := make([]device.Blank, max(1, len(options.Devices)))
+	paths := make([]string, len(blanks))
+	for i := 0; i < len(blanks) && err == nil; i++ {
+		paths[i] = ownImage(i)
+		switch {
+		case len(options.Devices) == 0 && options.Size == 0:
+			// An old image's length would become the new one's capacity.
+			err = removeFiles(directory, imageFile)
+		case len(options.Devices) == 0:
+		case strings.HasPrefix(options.Devices[i], modelPrefix):
+			blanks[i].Model = strings.TrimPrefix(options.Devices[i], modelPrefix)
+			err = device.CheckModel(blanks[i].Model)
+		default:
+			paths[i], err = filepath.Abs(options.Devices[i])
 		}
+		blanks[i].Path = inStore(directory, paths[i])
 	}
-	deviceOptions := device.FormatOptions{Size: options.Size, Force: options.Force}
-	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
-	if options.Device == "" && options.Size == 0 {
-		// An old image's length would become the new one's capacity.
-		if err := removeFiles(directory, imageFile); err != nil {
-			return err
-		}
-	}
-	label, err := device.Format(inStore(directory, devicePath), deviceOptions)
 	if err != nil {
 		return err
 	}
-	if err := meta.Create(filepath.Join(directory, metaFile), label.Store, devicePath, firstBatch(label)); err != nil {
+	deviceOptions := device.FormatOptions{Size: options.Size, Force: options.Force, Probe: options.Probe}
+	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
+	label, err := device.Format(deviceOptions, blanks...)
+	if err == nil {
+		err = meta.Create(filepath.Join(directory, metaFile), label.Store, paths, firstBatch(label))
+	}
+	for i := 0; i < len(blanks) && err == nil; i++ {
+		err = device.SyncDirectory(filepath.Dir(blanks[i].Path))
+	}
+	if err != nil {
 		return err
 	}
-	return errors.Join(device.SyncDirectory(directory), device.SyncDirectory(filepath.Dir(directory)), device.SyncDirectory(filepath.Dir(inStore(directory, devicePath))))
+	return errors.Join(device.SyncDirectory(directory), device.SyncDirectory(filepath.Dir(directory)))
+}
+
+func openDevice(directory string, stored meta.Store, options device.OpenOptions) (device.Device, error) {
+	paths := make([]string, len(stored.Devices))
+	for i, path := range stored.Devices {
+		paths[i] = inStore(directory, path)
+	}
+	options.Store = stored.ID
+	return device.Open(options, paths...)
 }
 
 func firstBatch(label device.Label) *meta.Batch {

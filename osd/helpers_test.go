@@ -69,6 +69,7 @@ func (f *fixture) open(options Options) {
 		options.Log = slog.New(slog.NewTextHandler(failingLog{f.t}, nil))
 	}
 	var err error
+	options.VirtualTime = true
 	f.Store, err = Open(f.directory, options)
 	f.ok(err)
 }

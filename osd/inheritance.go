@@ -46,9 +46,9 @@ func (s *Store) bequeather(directory *object) (_ *object, pending bool, err erro
 // vacancy is a name that a table has just left for that of a backup, as it does when vim
 // or sed -i.bak saves. The next file to have the name is its heir.
 type vacancy struct {
-	name   string
-	legacy []byte
-	until  time.Time
+	name           string
+	legacy, layout []byte
+	until          time.Time
 }
 
 const vacancyTime = 5 * time.Second
@@ -59,13 +59,29 @@ func (s *Store) prepareVacancy(o *object, fromName, toName string) (*vacancy, er
 		return nil, nil
 	}
 	legacy, err := s.legacyOf(o)
-	return &vacancy{fromName, legacy, time.Now().Add(vacancyTime)}, err
+	value, layoutErr := s.storedValue(o, LayoutAttribute)
+	return &vacancy{fromName, legacy, value, time.Now().Add(vacancyTime)}, errors.Join(err, layoutErr)
+}
+
+func (v *vacancy) isFor(name string) bool {
+	return v != nil && v.name == name && time.Now().Before(v.until)
+}
+
+// layoutLeft returns the layout of the table whose place a file takes, if any.
+func (s *Store) layoutLeft(directory *object, name string, replaced *object) ([]byte, error) {
+	switch {
+	case replaced != nil && replaced.is(meta.Table|meta.Heir):
+		return s.storedValue(replaced, LayoutAttribute)
+	case directory.vacancy.isFor(name):
+		return directory.vacancy.layout, nil
+	}
+	return nil, nil
 }
 
 // legacyIn returns the states for a file with a name in a directory to try.
 func (s *Store) legacyIn(directory *object, name string) ([]byte, error) {
 	legacy, err := s.bequestIn(directory, name)
-	if v := directory.vacancy; v != nil && v.name == name && time.Now().Before(v.until) {
+	if v := directory.vacancy; v.isFor(name) {
 		return joinLegacies(v.legacy, legacy), err
 	}
 	return legacy, err
@@ -126,10 +142,15 @@ func (s *Store) prepareLegacy(o, from, to *object, name string, replaced *object
 	}
 	first, err := s.legacyOf(replaced)
 	second, secondErr := s.legacyIn(to, name)
-	if err = errors.Join(err, secondErr, s.loadAttributes(o)); err != nil || first == nil && second == nil {
+	value, layoutErr := s.layoutLeft(to, name, replaced)
+	if err = errors.Join(err, secondErr, layoutErr, s.loadAttributes(o)); err != nil || first == nil && second == nil {
 		return nothing, err
 	}
-	return func() { s.makeHeir(o, joinLegacies(first, second)) }, nil
+	return func() {
+		if s.makeHeir(o, joinLegacies(first, second)); !o.attributes[LayoutAttribute].exists() {
+			s.setLayout(o, value)
+		}
+	}, nil
 }
 
 func (s *Store) makeHeir(o *object, legacy []byte) {
@@ -219,7 +240,7 @@ func (s *Store) inheritSchema(o *object) error {
 	}
 	states, err := layout.ParseStates(legacy)
 	for _, state := range states {
-		if err = s.arrangeAs(s.closing, o, &state, true); !errors.Is(err, layout.ErrMisfit) {
+		if err = s.makeTable(s.closing, o, state, true); !errors.Is(err, layout.ErrMisfit) {
 			break
 		}
 	}

@@ -84,7 +84,8 @@ var (
 	// SchemaAttribute makes an object a table, and reads as its resolved schema.
 	// On a directory, it is for the files that come to lie beneath it.
 	SchemaAttribute = AttributeID{TablePage, 1}
-	// LayoutAttribute is "csm".
+	// LayoutAttribute is "csm", "nsm" or "dsm". On a directory, it is for the files beneath it
+	// that become tables without one of their own.
 	LayoutAttribute = AttributeID{TablePage, 2}
 	// RowsAttribute is a table's number of rows, in eight bytes.
 	RowsAttribute = AttributeID{TablePage, 3}
@@ -94,6 +95,8 @@ var (
 	DescriptionAttribute = AttributeID{TablePage, 5}
 	// ProgressAttribute is how many bytes a running placement has done, in eight.
 	ProgressAttribute = AttributeID{TablePage, 6}
+	// PlacementAttribute is a Placement, as JSON.
+	PlacementAttribute = AttributeID{TablePage, 7}
 
 	// FieldsAttribute is a named session's field bitmap, or its fields by name.
 	FieldsAttribute = AttributeID{SessionPage, 1}

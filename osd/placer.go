@@ -76,14 +76,18 @@ func (s *Store) place(o *object) error {
 	if m.state == nil {
 		return nil // an heir
 	}
-	view, placement, err := table.Place(s.closing, m.snapshot, *m.state, &t.progress)
+	value, err := s.layoutFor(o)
+	if err != nil {
+		return err
+	}
+	state, placement, err := arranging{state: m.state, layout: value}.arrange(s.closing, m.snapshot, &t.progress)
 	if err != nil {
 		return err
 	}
 	return s.install(placement.Abandon, func() error {
 		s.replace(o, m.snapshot, placement)
 		if o.version == m.version || t.state == m.state { // else a session has seen a later version
-			s.setState(o, &view.State)
+			s.setState(o, state)
 		}
 		if !s.placing.pay(o, before) {
 			o.Flags &^= meta.Unplaced

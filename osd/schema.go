@@ -121,6 +121,24 @@ func (s *Store) setState(o *object, state *layout.State) {
 // changeSchema sets, changes or removes an object's schema, wholly or not at
 // all: the new extents and the schema enter one commit together.
 func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layout.Schema) (*layout.Schema, error)) error {
+	return s.withSchemaLocked(ctx, id, func(ctx context.Context, o *object, m moment) error {
+		var present *layout.Schema
+		if m.state != nil {
+			present = m.state.Schema()
+		}
+		switch schema, err := next(present); {
+		case err != nil || schema == nil && present == nil && !m.stat.Heir:
+			return err
+		case schema == nil:
+			return s.arrangeAs(ctx, o, arranging{})
+		default:
+			return s.makeTable(ctx, o, layout.Declare(schema), schema.Checked())
+		}
+	})
+}
+
+// withSchemaLocked runs work on a file as it then is, but for its snapshot.
+func (s *Store) withSchemaLocked(ctx context.Context, id ID, work func(context.Context, *object, moment) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.closing, cancel)()
@@ -132,18 +150,7 @@ func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layo
 	defer s.lockSchema(o)()
 	m := s.moment(o)
 	m.snapshot.Release()
-	var present *layout.Schema
-	if m.state != nil {
-		present = m.state.Schema()
-	}
-	switch schema, err := next(present); {
-	case err != nil || schema == nil && present == nil && !m.stat.Heir:
-		return err
-	case schema == nil:
-		return s.arrangeAs(ctx, o, nil, false)
-	default:
-		return s.arrangeAs(ctx, o, new(layout.Declare(schema)), schema.Checked())
-	}
+	return work(ctx, o, m)
 }
 
 // lockSchema holds up an object's writers and its placer, until unlock is called.
@@ -157,33 +164,62 @@ func (s *Store) lockSchema(o *object) (unlock func()) {
 	}
 }
 
-// arrangeAs makes an object a table in some state, or with none a plain file. If
-// checked, it must fit. The caller has locked its schema.
-func (s *Store) arrangeAs(ctx context.Context, o *object, initial *layout.State, checked bool) error {
+// arranging says what a file is to be: with no state, a plain one.
+type arranging struct {
+	state  *layout.State
+	layout []byte
+	// If checked, it must fit. With the same schema its sessions go on as they are.
+	checked, isSameSchema bool
+}
+
+func (s *Store) makeTable(ctx context.Context, o *object, state layout.State, checked bool) error {
+	value, err := s.layoutFor(o)
+	if err != nil {
+		return err
+	}
+	return s.arrangeAs(ctx, o, arranging{state: &state, layout: value, checked: checked})
+}
+
+// arrangeAs stores an object anew. The caller has locked its schema.
+func (s *Store) arrangeAs(ctx context.Context, o *object, a arranging) error {
 	defer s.begin(&s.placing)()
 	snapshot := o.content.Snapshot()
 	defer snapshot.Release()
-	state, placement, err := arrange(ctx, snapshot, initial, checked, &o.table.progress)
+	state, placement, err := a.arrange(ctx, snapshot, &o.table.progress)
 	if errors.Is(err, ErrNoSpace) && s.Flush() == nil {
-		state, placement, err = arrange(ctx, snapshot, initial, checked, &o.table.progress)
+		state, placement, err = a.arrange(ctx, snapshot, &o.table.progress)
 	}
-	if errors.Is(err, ErrNoSpace) && initial == nil {
+	if errors.Is(err, ErrNoSpace) && a.state == nil {
 		err = nil // row groups need no schema to be read, so they can stay
 	}
 	if err != nil {
 		return err
 	}
-	return s.install(placement.Abandon, func() error { return s.declare(o, state, snapshot, placement) })
+	return s.install(placement.Abandon, func() error {
+		if state != nil {
+			s.setLayout(o, a.layout)
+		}
+		if !a.isSameSchema {
+			return s.declare(o, state, snapshot, placement)
+		}
+		s.replace(o, snapshot, placement)
+		s.setState(o, state)
+		s.placing.done++
+		return nil
+	})
 }
 
-// arrange stores content to suit a state, or none.
-func arrange(ctx context.Context, snapshot *extent.Snapshot, initial *layout.State, checked bool, progress *atomic.Int64) (*layout.State, table.Placement, error) {
-	if initial == nil {
+func (a arranging) arrange(ctx context.Context, snapshot *extent.Snapshot, progress *atomic.Int64) (*layout.State, table.Placement, error) {
+	if a.state == nil {
 		placement, err := table.Unplace(ctx, snapshot)
 		return nil, placement, err
 	}
-	view, placement, err := table.Place(ctx, snapshot, *initial, progress)
-	if err == nil && checked {
+	arrangement, err := arrangementIn(a.layout)
+	if err != nil {
+		return nil, table.Placement{}, err
+	}
+	view, placement, err := table.Place(ctx, snapshot, *a.state, arrangement, progress)
+	if err == nil && a.checked {
 		err = view.Check(snapshot)
 	}
 	if err != nil {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -23,8 +22,13 @@ import (
 // DefaultCacheBytes is the cache's size unless Options say otherwise.
 const DefaultCacheBytes = 256 << 20
 
-// readaheadBytes bounds what all readers together have read ahead.
-const readaheadBytes = 64 << 20
+const (
+	// readaheadBytes bounds what all readers together have read ahead.
+	readaheadBytes = 64 << 20
+	// flashFillers is how many windows of one reader are filled at once. A disk that rotates
+	// would seek between them.
+	flashFillers = 4
+)
 
 // Options say how to open a store.
 type Options struct {
@@ -35,6 +39,8 @@ type Options struct {
 	MountPoint string
 	// Log takes what goes wrong in the background. The default is slog's.
 	Log *slog.Logger
+	// VirtualTime makes a modelled disk count the time that it would take, rather than take it.
+	VirtualTime bool
 	// WrapDevice, if set, is put between the store and its device.
 	WrapDevice func(device.Device) device.Device
 }
@@ -110,8 +116,7 @@ func Open(directory string, options Options) (*Store, error) {
 	}
 	s := &Store{
 		log: cmp.Or(options.Log, slog.Default()), readOnly: options.ReadOnly, mountPoint: options.MountPoint,
-		readahead: readahead.NewBudget(readaheadBytes),
-		byID:      map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
+		byID: map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
 		entries: btree.NewBTreeGOptions(entryChange.less, btree.Options{NoLocks: true}),
 		doomed:  map[*object]struct{}{}, heirDirectories: map[*object]struct{}{},
 		placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
@@ -147,11 +152,14 @@ func (s *Store) load(directory string, options Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if s.dev, err = openDevice(directory, stored, s.readOnly); err != nil {
+	if s.dev, err = openDevice(directory, stored, device.OpenOptions{ReadOnly: s.readOnly, VirtualTime: options.VirtualTime}); err != nil {
 		return err
 	}
 	if options.WrapDevice != nil {
 		s.dev = options.WrapDevice(s.dev)
+	}
+	if s.readahead = readahead.NewBudget(readaheadBytes, flashFillers); s.dev.Label().Geometry.Zones != nil {
+		s.readahead = readahead.NewBudget(readaheadBytes, 1)
 	}
 	cacheBytes := cmp.Or(options.CacheBytes, DefaultCacheBytes)
 	s.counters, s.pool, s.plans = stored.Counters, extent.NewPool(s.dev, s.db, stored.Counters, cacheBytes-cacheBytes/8), table.NewPlans(cacheBytes/8)
@@ -163,17 +171,6 @@ func (s *Store) load(directory string, options Options) (err error) {
 		return nil
 	}
 	return err
-}
-
-func openDevice(directory string, stored meta.Store, readOnly bool) (device.Device, error) {
-	dev, err := device.Open(inStore(directory, stored.Device), readOnly)
-	switch {
-	case errors.Is(err, os.ErrNotExist):
-		return nil, fmt.Errorf("its device %q is missing: attach it or put it back", stored.Device)
-	case err == nil && dev.Label().Store != stored.ID:
-		return nil, errors.Join(fmt.Errorf("device %q now belongs to another store", stored.Device), dev.Close())
-	}
-	return dev, err
 }
 
 // resume takes up the work that the last process left undone.

@@ -287,5 +287,9 @@ func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	slices.SortFunc(list, func(x, y StoredAttribute) int {
 		return cmp.Or(cmp.Compare(x.Page, y.Page), cmp.Compare(x.Number, y.Number))
 	})
+	// With the layout first, a copy is placed only once.
+	if i := slices.Index(list, StoredAttribute{AttributeID: LayoutAttribute}); i > 0 && list[i-1].AttributeID == SchemaAttribute {
+		list[i-1], list[i] = list[i], list[i-1]
+	}
 	return list, nil
 }

@@ -43,11 +43,11 @@ func explain(path string, err error) error {
 	return fmt.Errorf("%q: %w", path, cause(err))
 }
 
-// describe returns a table's description, or nil for what is no table.
-func describe(path string) (*osd.Description, error) {
+// readJSON returns an attribute of any length, or nil if the file has none.
+func readJSON[T osd.Description | osd.Placement | osd.Plan](path, name string) (*T, error) {
 	var text []byte
 	for index := 0; len(text) == index*fs.PartBytes; index++ {
-		part, err := xattr.Get(path, fmt.Sprintf("%spart.%d.description", ownPrefix, index))
+		part, err := xattr.Get(path, fmt.Sprintf("%spart.%d.%s", ownPrefix, index, name))
 		if errors.Is(err, xattr.ENOATTR) {
 			return nil, nil
 		}
@@ -56,8 +56,8 @@ func describe(path string) (*osd.Description, error) {
 		}
 		text = append(text, part...)
 	}
-	description := new(osd.Description)
-	return description, json.Unmarshal(text, description)
+	value := new(T)
+	return value, json.Unmarshal(text, value)
 }
 
 // setSchema sets a schema of any length.

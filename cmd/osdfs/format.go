@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -14,24 +13,20 @@ import (
 func formatCommand() *cobra.Command {
 	var options osd.FormatOptions
 	var size string
-	var devices []string
 	cmd := &cobra.Command{
 		Use:   "format STORE",
 		Short: "Make a store",
 		Long:  "Make a store: a directory with the metadata and, unless --device is given, a sparse image that grows.",
 		Example: `  osdfs format store
   osdfs format store --size 20G
-  osdfs format store --device /dev/sdb`,
+  osdfs format store --device /dev/sdb
+  osdfs format store --device /dev/sdb --device /dev/sdc --probe
+  osdfs format store --device model:cheetah`,
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(_ *cobra.Command, args []string) (err error) {
 			if size != "" {
 				if options.Size, err = parseSize(size); err != nil {
 					return err
-				}
-			}
-			for _, options.Device = range devices {
-				if len(devices) > 1 || strings.HasPrefix(options.Device, "model:") {
-					return errors.New("this version takes one --device, an image or a block device")
 				}
 			}
 			if err = osd.Format(args[0], options); errors.Is(err, device.ErrNotEmpty) {
@@ -40,8 +35,9 @@ func formatCommand() *cobra.Command {
 			return err
 		}),
 	}
-	cmd.Flags().StringVar(&size, "size", "", "the device's capacity, such as 20G (default: all there is)")
-	cmd.Flags().StringArrayVar(&devices, "device", nil, "a block device or an image to hold the data")
+	cmd.Flags().StringVar(&size, "size", "", "each device's capacity, such as 20G (default: all there is)")
+	cmd.Flags().StringArrayVar(&options.Devices, "device", nil, "a block device, an image, model:cheetah or model:exos; several form a volume")
+	cmd.Flags().BoolVar(&options.Probe, "probe", false, "find the tracks of a disk that rotates, by timing reads")
 	cmd.Flags().BoolVar(&options.Force, "force", false, "overwrite an existing store, or data on the device")
 	return cmd
 }

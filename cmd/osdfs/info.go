@@ -31,6 +31,8 @@ type information struct {
 	Attributes  map[string]string `json:"attributes"`
 	Sessions    []string          `json:"sessions,omitempty"`
 	Collections []string          `json:"collections,omitempty"`
+	Placement   *osd.Placement    `json:"placement,omitempty"`
+	Plan        *osd.Plan         `json:"plan,omitempty"`
 	// The fields of a table's description stand beside the others.
 	*osd.Description
 }
@@ -39,8 +41,8 @@ func infoCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "info PATH",
-		Short:   "Show a file's IDs, attributes, schema and placement",
-		Example: "  osdfs info mnt/sales.csv\n  osdfs info mnt/sales.csv --json | jq .rows",
+		Short:   "Show a file's IDs, attributes, schema and placement, or a session's plan",
+		Example: "  osdfs info mnt/sales.csv\n  osdfs info mnt/sales.csv --json | jq .rows\n  osdfs info mnt/sales.csv@id,amount.csv",
 		Args:    cobra.ExactArgs(1),
 		RunE: run(func(cmd *cobra.Command, args []string) error {
 			info, err := gather(args[0])
@@ -90,7 +92,12 @@ func gather(path string) (*information, error) {
 	if sessions, err := xattr.Get(path, ownPrefix+"sessions"); err == nil {
 		info.Sessions = strings.FieldsFunc(string(sessions), func(r rune) bool { return r == '\n' })
 	}
-	info.Description, err = describe(path)
+	if info.Description, err = readJSON[osd.Description](path, "description"); err == nil {
+		info.Placement, err = readJSON[osd.Placement](path, "placement")
+	}
+	if err == nil {
+		info.Plan, err = readJSON[osd.Plan](path, "plan")
+	}
 	return info, err
 }
 
@@ -117,6 +124,12 @@ func (info *information) print(out io.Writer) error {
 	}
 	if info.Description != nil {
 		printTable(w, info.Description)
+	}
+	if info.Description != nil && info.Placement != nil {
+		printPlacement(w, info.Description, info.Placement)
+	}
+	if info.Plan != nil {
+		printPlan(w, info.Plan)
 	}
 	return w.Flush()
 }

@@ -27,18 +27,19 @@ func tableCommand() *cobra.Command {
 		Example: `  osdfs table mnt/sales.csv
   osdfs table mnt/items.tbl --schema 'csv(delimiter=pipe,header=no) id:int64,day:date'
   osdfs table mnt/records --schema 8,8,4,var
-  osdfs table mnt/wide.csv --schema @schema.txt`,
+  osdfs table mnt/wide.csv --schema @schema.txt
+  osdfs table mnt/sales.csv --layout nsm`,
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(cmd *cobra.Command, args []string) error {
-			return makeTable(cmd.OutOrStdout(), args[0], schema, layout)
+			return makeTable(cmd.OutOrStdout(), args[0], schema, layout, cmd.Flags().Changed("schema"))
 		}),
 	}
 	cmd.Flags().StringVar(&schema, "schema", "auto", "the schema, or @FILE to read it from a file")
-	cmd.Flags().StringVar(&layout, "layout", "", "the layout: csm")
+	cmd.Flags().StringVar(&layout, "layout", "", "the layout: csm (the default), nsm or dsm")
 	return cmd
 }
 
-func makeTable(out io.Writer, path, schema, layout string) error {
+func makeTable(out io.Writer, path, schema, layout string, hasSchema bool) error {
 	if _, err := objectID(path); err != nil {
 		return err
 	}
@@ -50,18 +51,24 @@ func makeTable(out io.Writer, path, schema, layout string) error {
 		}
 	}
 	if layout != "" {
-		if err := xattr.Set(path, ownPrefix+"layout", []byte(layout)); err != nil {
+		if err := withProgress(path, func() error { return xattr.Set(path, ownPrefix+"layout", []byte(layout)) }); err != nil {
 			return explain(path, err)
 		}
+		// A change of layout alone leaves the schema as it is.
+		if _, err := xattr.Get(path, ownPrefix+"part.0.schema"); err == nil && !hasSchema {
+			text = nil
+		}
 	}
-	if err := withProgress(path, func() error { return setSchema(path, text) }); err != nil {
-		return err
+	if text != nil {
+		if err := withProgress(path, func() error { return setSchema(path, text) }); err != nil {
+			return err
+		}
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		_, err := fmt.Fprintf(out, "Files that are made in %s or moved beneath it from now on take this schema if they fit.\n", printable(path))
 		return err
 	}
-	description, err := describe(path)
+	description, err := readJSON[osd.Description](path, "description")
 	if err != nil || description == nil {
 		return cmp.Or(err, fmt.Errorf("%q lost its schema at once to another program", path))
 	}

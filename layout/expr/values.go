@@ -52,24 +52,15 @@ func ParseInstant(text string) (microseconds int64, ok bool) {
 	return date.Microseconds(value.YMD), true
 }
 
-// Unescape decodes an expression that stands in a file's name. So that a pattern's percent
-// signs seldom need care, %XX is only one of the reserved bytes, or a percent sign before
-// what would else be an escape.
+// Unescape decodes an expression that stands in a file's name: only %25 and the reserved
+// bytes, so that a pattern's percent signs seldom need it.
 func Unescape(name, reserved string) string {
-	escapeAt := func(at int) (byte, bool) {
-		code, err := hex.DecodeString(name[at:min(at+2, len(name))])
-		if err != nil || len(code) == 0 {
-			return 0, false
-		}
-		return code[0], code[0] == '%' || strings.IndexByte(reserved, code[0]) >= 0
-	}
 	var plain []byte
 	for at := 0; at < len(name); at++ {
 		next := name[at]
-		if code, ok := escapeAt(at + 1); ok && next == '%' {
-			if _, followed := escapeAt(at + 3); followed || code != '%' {
-				next, at = code, at+2
-			}
+		code, _ := hex.DecodeString(name[at+1 : min(at+3, len(name))])
+		if next == '%' && len(code) == 1 && strings.IndexByte("%"+reserved, code[0]) >= 0 {
+			next, at = code[0], at+2
 		}
 		plain = append(plain, next)
 	}

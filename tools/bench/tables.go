@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"log"
 	"os"
 	"path/filepath"
@@ -15,8 +14,8 @@ import (
 const readBytesCounter = "osdfs_device_read_bytes_total"
 
 func (b *bench) tables() ([]result, error) {
-	r, rErr := b.generated("R", generate.R)
-	lineitem, lineitemErr := b.generated("lineitem.tbl", generate.Lineitem)
+	r, rErr := generate.Kept(b.directory, "R", b.scale, generate.R)
+	lineitem, lineitemErr := generate.Kept(b.directory, "lineitem.tbl", b.scale, generate.Lineitem)
 	if err := errors.Join(rErr, lineitemErr); err != nil {
 		return nil, err
 	}
@@ -68,23 +67,6 @@ func (b *bench) contests(r, lineitem string) []contest {
 		cut("Column 5 of lineitem, first", "00001", "5", 12, 30),
 		cut("Columns 5, 6, 7 and 11, first", "00001110001", "5,6,7,11", 5, 12),
 	}
-}
-
-// generated returns the path of a table on the host, making it if need be.
-func (b *bench) generated(name string, write func(io.Writer, int64) error) (string, error) {
-	path := filepath.Join(b.directory, fmt.Sprintf("scale%d-%s", b.scale, name))
-	if _, err := os.Stat(path); err == nil {
-		return path, nil
-	}
-	log.Print("generating ", path)
-	f, err := os.Create(path + ".part")
-	if err != nil {
-		return "", err
-	}
-	if err := errors.Join(write(f, b.scale), f.Close()); err != nil {
-		return "", err
-	}
-	return path, os.Rename(f.Name(), path)
 }
 
 // load copies a table in, sets its schema if there is one, and checks its bytes.

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/osdfs/osdfs/osd"
+	"github.com/osdfs/osdfs/tools/internal/chart"
 	"github.com/osdfs/osdfs/tools/internal/crowd"
 )
 
@@ -27,24 +28,28 @@ func main() {
 			log.Fatal(err)
 		}
 	}
-	if err := draw(e.figures, *out); err != nil {
+	if err := chart.Draw(e.figures, *out); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func newFigures() []*figure {
+func newFigures() []*chart.Figure {
 	const device, collection = "Objects in the device", "Objects in the collection"
-	return []*figure{
-		{title: "1. CREATE, GET and SET ATTRIBUTES", axis: device}, {title: "2. LIST with attributes", axis: device},
-		{title: "3. QUERY, by matches", axis: collection}, {title: "4. QUERY, by criteria", axis: collection},
-		{title: "5. QUERY, by attributes of an object", axis: collection}, {title: "6. SET MEMBER ATTRIBUTES, by attributes held", axis: collection},
-		{title: "7. SET MEMBER ATTRIBUTES, by attributes set", axis: collection},
+	figures := []*chart.Figure{
+		{Title: "1. CREATE, GET and SET ATTRIBUTES", X: device}, {Title: "2. LIST with attributes", X: device},
+		{Title: "3. QUERY, by matches", X: collection}, {Title: "4. QUERY, by criteria", X: collection},
+		{Title: "5. QUERY, by attributes of an object", X: collection}, {Title: "6. SET MEMBER ATTRIBUTES, by attributes held", X: collection},
+		{Title: "7. SET MEMBER ATTRIBUTES, by attributes set", X: collection},
 	}
+	for _, f := range figures {
+		f.Y, f.LogX, f.LogY = "Time (µs)", true, true
+	}
+	return figures
 }
 
 // experiments keeps its first error, and does nothing after it.
 type experiments struct {
-	figures []*figure
+	figures []*chart.Figure
 	*crowd.Crowd
 	version int
 	err     error
@@ -119,7 +124,7 @@ func (e *experiments) measure(number int, label string, work func() error) (took
 
 func (e *experiments) record(number int, label string, took time.Duration) {
 	if e.err == nil {
-		e.figures[number-1].add(label, len(e.Objects), took)
+		e.figures[number-1].Add(label, float64(len(e.Objects)), took.Seconds()*1e6)
 		fmt.Printf("figure %d\t%s\t%d objects\t%v\n", number, label, len(e.Objects), took)
 	}
 }

@@ -162,15 +162,28 @@ func (e *Encoder) appendDictionary(dst, data []byte, cells int) []byte {
 	return AppendIntegers(e.appendPlain(dst, data, e.entries), e.codes[:cells])
 }
 
-func (e *Encoder) appendPlain(dst, data []byte, cells []text.Cell) []byte {
+// AppendVerbatim is Append for a block that is not to be kept: quick, and no smaller.
+func (e *Encoder) AppendVerbatim(dst, data []byte, cells []text.Cell) []byte {
+	if allEmpty(cells) {
+		return dst
+	}
+	dst = e.appendLengths(append(dst, plainBlock), data, cells)
+	return AppendSection(dst, e.joined)
+}
+
+// appendLengths also joins the cells.
+func (e *Encoder) appendLengths(dst, data []byte, cells []text.Cell) []byte {
 	lengths := e.values[:len(cells)]
 	e.joined = e.joined[:0]
 	for i, c := range cells {
 		lengths[i] = int64(c.Length)
 		e.joined = append(e.joined, c.In(data)...)
 	}
-	dst = binary.AppendUvarint(AppendIntegers(dst, lengths), uint64(len(e.joined)))
-	if len(e.joined) >= minCompressed {
+	return binary.AppendUvarint(AppendIntegers(dst, lengths), uint64(len(e.joined)))
+}
+
+func (e *Encoder) appendPlain(dst, data []byte, cells []text.Cell) []byte {
+	if dst = e.appendLengths(dst, data, cells); len(e.joined) >= minCompressed {
 		if e.packed = compressor().EncodeAll(e.joined, e.packed[:0]); len(e.packed) < len(e.joined) {
 			return AppendSection(dst, e.packed)
 		}

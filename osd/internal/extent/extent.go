@@ -109,10 +109,15 @@ func (p *Pool) unbuffer(e *Extent) {
 // Store makes an extent that is in no Map yet, and so is held until Release.
 // With a descriptor it is a row group that spells so many bytes.
 func (p *Pool) Store(data, descriptor []byte, spelled int64) (*Extent, error) {
-	return p.store(data, descriptor, spelled, 0)
+	return p.store(data, descriptor, spelled, 0, p.anywhere)
 }
 
-func (p *Pool) store(data, descriptor []byte, spelled, credit int64) (*Extent, error) {
+// allocation finds runs for so many bytes, which have been promised. The caller holds p.mu.
+type allocation func(size int64) ([]device.Run, error)
+
+func (p *Pool) anywhere(size int64) ([]device.Run, error) { return p.allocator.Allocate(size) }
+
+func (p *Pool) store(data, descriptor []byte, spelled, credit int64, allocate allocation) (*Extent, error) {
 	copied := buffer.Get(len(data))
 	copy(copied, data)
 	p.mu.Lock()
@@ -127,7 +132,7 @@ func (p *Pool) store(data, descriptor []byte, spelled, credit int64) (*Extent, e
 	}
 	p.mu.Unlock()
 	if err == nil {
-		err = p.flush(e)
+		err = p.flushTo(e, allocate)
 	}
 	if err != nil {
 		p.unbuffer(e)
@@ -154,7 +159,9 @@ func (p *Pool) unhold(e *Extent) {
 
 // flush writes a sealed extent to the device, unless it is there or goes inline.
 // After a failure it is still buffered, and can be flushed again.
-func (p *Pool) flush(e *Extent) error {
+func (p *Pool) flush(e *Extent) error { return p.flushTo(e, p.anywhere) }
+
+func (p *Pool) flushTo(e *Extent, allocate allocation) error {
 	e.flushMu.Lock()
 	defer e.flushMu.Unlock()
 	if e.flushed || e.size <= maxInline {
@@ -164,7 +171,7 @@ func (p *Pool) flush(e *Extent) error {
 	defer func() { <-p.flushSlots }()
 
 	p.mu.Lock()
-	runs, err := p.allocator.Allocate(e.size)
+	runs, err := allocate(e.size)
 	if err == nil {
 		p.setPromise(e, 0)
 		p.writing += device.RoundUp(e.size)
@@ -176,7 +183,7 @@ func (p *Pool) flush(e *Extent) error {
 	blocks := e.data[:device.RoundUp(e.size)]
 	clear(blocks[e.size:])
 	checksums := checksumsOf(blocks)
-	err = transfer(runs, blocks, 0, p.dev.Write)
+	err = transfer(runs, blocks, 0, p.planner.Write)
 	p.mu.Lock()
 	if p.writing -= int64(len(blocks)); err != nil {
 		p.setPromise(e, int64(len(blocks)))
@@ -196,14 +203,11 @@ func (p *Pool) flush(e *Extent) error {
 
 // transfer moves the blocks from an offset in an extent to or from its runs.
 func transfer(runs []device.Run, blocks []byte, offset int64, move func([]byte, int64) error) error {
-	for _, run := range runs {
-		if n := min(run.Length-offset, int64(len(blocks))); n > 0 {
-			if err := move(blocks[:n], run.Offset+offset); err != nil {
-				return err
-			}
-			blocks = blocks[n:]
+	for _, run := range within(runs, device.Run{Offset: offset, Length: int64(len(blocks))}) {
+		if err := move(blocks[:run.Length], run.Offset); err != nil {
+			return err
 		}
-		offset = max(0, offset-run.Length)
+		blocks = blocks[run.Length:]
 	}
 	if len(blocks) > 0 {
 		return fmt.Errorf("%w: an extent is shorter than its use", meta.ErrDamaged)

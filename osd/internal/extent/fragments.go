@@ -170,7 +170,7 @@ func (s *Snapshot) Gather(batch []device.Run, pressed bool, unreadable func(erro
 	if pressed {
 		credit = c.pool.slack()
 	}
-	if c.extent, err = c.pool.store(data, nil, 0, credit); err != nil {
+	if c.extent, err = c.pool.store(data, nil, 0, credit, c.pool.anywhere); err != nil {
 		return nil, err
 	}
 	return c, nil

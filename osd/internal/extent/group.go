@@ -6,16 +6,11 @@ import (
 	"slices"
 	"sort"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/buffer"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
-
-// concurrentRuns bounds the device reads in flight for one plan.
-const concurrentRuns = 8
 
 // Rows is a row group that can be read: a stored one, or one made on demand.
 type Rows struct {
@@ -67,14 +62,22 @@ func (p *Pool) Cached(id int64, piece int, make func() ([]byte, error)) ([]byte,
 // touches go through the cache, for the small reads that will follow. Remake
 // returns a transient group's payload.
 func (r Rows) Read(dst []byte, fields layout.Selection, offset int64, remake func() ([]byte, error)) error {
-	// within returns how many blocks from one on end within so many bytes.
-	within := func(from int, bytes int64) int {
+	if rows := r.ExcerptRows(fields); rows > 0 && r.extent != nil {
+		if size := r.Size(fields) / r.Breaks() * int64(rows); int64(len(dst)) <= size {
+			return r.readExcerpts(dst, fields, offset, rows, size)
+		}
+	}
+	if r.extent != nil && r.Arrangement() == layout.NSM && fields == nil {
+		return r.pool.readStored(r.extent, dst, offset, device.Exact)
+	}
+	// ending returns how many blocks from one on end within so many bytes.
+	ending := func(from int, bytes int64) int {
 		return sort.Search(r.Blocks()-from, func(n int) bool { return r.SizeOf(fields, from, from+n+1) > bytes })
 	}
-	block := within(0, offset)
+	block := ending(0, offset)
 	offset -= r.SizeOf(fields, 0, block)
 	for len(dst) > 0 && block < r.Blocks() {
-		if whole := within(block, int64(len(dst))); offset == 0 && whole > 0 {
+		if whole := ending(block, int64(len(dst))); offset == 0 && whole > 0 {
 			size := r.SizeOf(fields, block, block+whole)
 			if err := r.render(dst[:size], fields, block, block+whole, remake); err != nil {
 				return err
@@ -92,10 +95,34 @@ func (r Rows) Read(dst []byte, fields layout.Selection, offset int64, remake fun
 		dst, block, offset = dst[copy(dst, spelled[offset:]):], block+1, 0
 	}
 	if len(dst) > 0 {
-		return fmt.Errorf("%w: read past its end", layout.ErrCorrupt)
+		return errPastEnd
 	}
 	return nil
 }
+
+// readExcerpts is Read for a few records of one length. Each excerpt has so many rows and bytes.
+func (r Rows) readExcerpts(dst []byte, fields layout.Selection, offset int64, rows int, size int64) error {
+	if offset+int64(len(dst)) > r.Size(fields) {
+		return errPastEnd
+	}
+	for len(dst) > 0 {
+		index := int(offset / size)
+		spelled, err := r.pool.bytes.Get(bytesKey{r.id, excerptPart, index, selectionKey(fields)}, func() ([]byte, int, error) {
+			excerpt := r
+			excerpt.Group = r.Excerpt(index*rows, rows)
+			spelled := make([]byte, excerpt.Size(fields))
+			return spelled, len(spelled) + 2*len(fields), excerpt.render(spelled, fields, 0, 1, nil)
+		})
+		if err != nil {
+			return err
+		}
+		n := copy(dst, spelled[offset%size:])
+		dst, offset = dst[n:], offset+int64(n)
+	}
+	return nil
+}
+
+var errPastEnd = fmt.Errorf("%w: read past its end", layout.ErrCorrupt)
 
 func selectionKey(fields layout.Selection) string {
 	key := make([]byte, 0, 2*len(fields))
@@ -108,13 +135,28 @@ func selectionKey(fields layout.Selection) string {
 func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake func() ([]byte, error)) error {
 	plan := r.Plan(fields, from, to)
 	if r.extent != nil && r.Verbatim(fields) {
-		return r.pool.readStored(r.extent, dst, int64(plan[0].Offset))
+		return r.pool.readStored(r.extent, dst, int64(plan[0].Offset), plan[0].Access)
 	}
-	return r.Fetch(plan, remake, func(parts [][]byte) error { return r.Render(dst, fields, from, to, parts) })
+	return r.fetch(plan, remake, func(parts [][]byte) error { return r.Render(dst, fields, from, to, parts) })
 }
 
 // Fetch reads ranges of the payload, and lends them to use. It may change the plan.
 func (r Rows) Fetch(plan []layout.Range, remake func() ([]byte, error), use func(parts [][]byte) error) error {
+	if r.extent == nil || r.Arrangement() != layout.NSM || int64(plan[0].Length) < r.Size(nil) {
+		return r.fetch(plan, remake, use)
+	}
+	// A columnar format asks for the same records again for each field.
+	payload, err := r.pool.bytes.Get(bytesKey{extent: r.id, part: recordsPart}, func() ([]byte, int, error) {
+		payload := device.Aligned(int(device.RoundUp(r.extent.size)))
+		return payload, cap(payload), r.pool.readStored(r.extent, payload, 0, device.Exact)
+	})
+	if err != nil {
+		return err
+	}
+	return use(layout.Slice(payload, plan))
+}
+
+func (r Rows) fetch(plan []layout.Range, remake func() ([]byte, error), use func(parts [][]byte) error) error {
 	if !slices.ContainsFunc(plan, func(part layout.Range) bool { return part.Length > 0 }) {
 		return use(make([][]byte, len(plan)))
 	}
@@ -127,42 +169,10 @@ func (r Rows) Fetch(plan []layout.Range, remake func() ([]byte, error), use func
 	}
 	r.pool.renderSlots <- struct{}{}
 	defer func() { <-r.pool.renderSlots }()
-	scratch, err := r.pool.fetch(r.extent, plan)
+	scratch, err := r.pool.fetchPlan(r.extent, plan)
 	defer buffer.Put(scratch)
 	if err != nil {
 		return err
 	}
 	return use(layout.Slice(scratch, plan))
-}
-
-// fetch reads the planned ranges of an extent, neighbours merged and the rest
-// in parallel. It rewrites the plan to say where in the result each one lies.
-func (p *Pool) fetch(e *Extent, plan []layout.Range) ([]byte, error) {
-	var runs []device.Run
-	for _, part := range plan {
-		if start := int64(part.Offset) &^ (device.BlockSize - 1); part.Length > 0 {
-			runs = append(runs, device.Run{Offset: start, Length: device.RoundUp(int64(part.Offset+part.Length)) - start})
-		}
-	}
-	runs = device.Coalesce(runs)
-	starts := make([]int64, len(runs)+1)
-	for i, run := range runs {
-		starts[i+1] = starts[i] + run.Length
-	}
-	for i, part := range plan {
-		if part.Length > 0 {
-			run := sort.Search(len(runs), func(n int) bool { return runs[n].End() > int64(part.Offset) })
-			plan[i].Offset += int(starts[run] - runs[run].Offset)
-		}
-	}
-	scratch := buffer.Get(int(starts[len(runs)]))
-	if len(runs) == 1 {
-		return scratch, p.readStored(e, scratch, runs[0].Offset)
-	}
-	var reads errgroup.Group
-	reads.SetLimit(concurrentRuns)
-	for i, run := range runs {
-		reads.Go(func() error { return p.readStored(e, scratch[starts[i]:starts[i+1]], run.Offset) })
-	}
-	return scratch, reads.Wait()
 }

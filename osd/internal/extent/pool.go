@@ -42,18 +42,20 @@ var ErrDamaged = errors.New("damaged data")
 
 // Pool owns a device's space and the extents in it.
 type Pool struct {
-	dev    device.Device
-	db     *meta.DB
-	bytes  *cache.Cache[bytesKey, []byte]
-	groups *cache.Cache[int64, *layout.Group]
+	dev     device.Device
+	planner *device.Planner
+	db      *meta.DB
+	bytes   *cache.Cache[bytesKey, []byte]
+	groups  *cache.Cache[int64, *layout.Group]
 
 	flushSlots, renderSlots chan struct{}
 	flushing                sync.WaitGroup
-	read, written           atomic.Int64
+	written                 atomic.Int64
 	lastTransient           atomic.Int64
 
 	mu        sync.Mutex
 	allocator *device.Allocator
+	series    map[*Series]struct{}
 	nextID    int64
 	accounts
 	// buffered is the memory of extents, and inline their bytes that are so few
@@ -70,7 +72,7 @@ type Pool struct {
 // NewPool returns the pool of a store, which has no free space until Recover.
 func NewPool(dev device.Device, db *meta.DB, counters meta.Counters, cacheBytes int64) *Pool {
 	return &Pool{
-		dev: dev, db: db,
+		dev: dev, planner: device.NewPlanner(dev), db: db, series: map[*Series]struct{}{},
 		bytes: cache.New[bytesKey, []byte](cacheBytes - cacheBytes/4), groups: cache.New[int64, *layout.Group](cacheBytes / 4),
 		flushSlots: make(chan struct{}, concurrentFlushes), renderSlots: make(chan struct{}, concurrentRenders),
 		allocator: device.NewAllocator(nil), nextID: counters.Extent, accounts: accounts{allotted: counters.Allotted},
@@ -105,7 +107,7 @@ func (p *Pool) touch(e *Extent) {
 func (p *Pool) Wait() { p.flushing.Wait() }
 
 // Geometry is the device's.
-func (p *Pool) Geometry() device.Geometry { return p.dev.Geometry() }
+func (p *Pool) Geometry() device.Geometry { return p.dev.Label().Geometry }
 
 // Backlog says whether writers should wait for a commit before they go on, and
 // how many bytes of data that commit's transaction would take.
@@ -128,7 +130,7 @@ func (p *Pool) Counts() Counts {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return Counts{
-		Read: p.read.Load(), Written: p.written.Load(), Buffered: p.buffered,
+		Read: p.planner.BytesRead(), Written: p.written.Load(), Buffered: p.buffered,
 		Cached: bytes + groupBytes, CacheHits: hits + groupHits, CacheMisses: misses + groupMisses,
 	}
 }

@@ -17,8 +17,12 @@ type bytesKey struct {
 	fields string
 }
 
-// renderedPart marks the key of a spelled block.
-const renderedPart = meta.Parts
+// The keys of a spelled block, of a spelled excerpt, and of the payload of NSM.
+const (
+	renderedPart = meta.Parts + iota
+	excerptPart
+	recordsPart
+)
 
 // unrecordedPart returns a part that is only in memory as yet, or nil.
 func (e *Extent) unrecordedPart(part meta.Part) []byte {
@@ -40,9 +44,27 @@ func (p *Pool) part(e *Extent, part meta.Part) ([]byte, error) {
 	})
 }
 
-// readStored fills dst with an extent's stored bytes from an offset on. It may
-// reach to the end of the extent's last block.
-func (p *Pool) readStored(e *Extent, dst []byte, offset int64) error {
+// readStored fills dst with an extent's stored bytes from an offset on: straight from the
+// device if it can.
+func (p *Pool) readStored(e *Extent, dst []byte, offset int64, access device.Access) error {
+	start := offset &^ (device.BlockSize - 1)
+	length := int(device.RoundUp(offset+int64(len(dst))) - start)
+	if length == len(dst) && device.IsAligned(dst) {
+		return p.readParts(e, []device.Planned{{Request: device.Request{Blocks: dst, Offset: start}, Access: access}}, 1)
+	}
+	if runs, err := p.readUnlessOnDevice(e, dst, offset); runs == nil {
+		return err
+	}
+	blocks := buffer.Get(length)
+	defer buffer.Put(blocks)
+	err := p.readStored(e, blocks, start, access)
+	copy(dst, blocks[offset-start:])
+	return err
+}
+
+// readUnlessOnDevice either fills dst or returns the extent's runs. Dst may reach to the end of
+// the last block.
+func (p *Pool) readUnlessOnDevice(e *Extent, dst []byte, offset int64) ([]device.Run, error) {
 	e.mu.RLock()
 	buffered, runs := e.data != nil, e.runs
 	if buffered {
@@ -51,48 +73,63 @@ func (p *Pool) readStored(e *Extent, dst []byte, offset int64) error {
 	e.mu.RUnlock()
 	switch {
 	case buffered:
-		return nil
+		return nil, nil
 	case runs != nil:
-		return p.readDevice(e, runs, dst, offset)
+		return runs, nil
 	}
 	inline, err := p.part(e, meta.InlineData)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if int64(len(inline)) != e.size || offset+int64(len(dst)) > device.RoundUp(e.size) {
-		return fmt.Errorf("%w: extent %d has the wrong size", meta.ErrDamaged, e.id)
+		return nil, fmt.Errorf("%w: extent %d has the wrong size", meta.ErrDamaged, e.id)
 	}
 	copy(dst, inline[min(offset, e.size):])
-	return nil
+	return nil, nil
 }
 
-// readDevice reads the blocks that have the bytes: straight into dst if it can.
-func (p *Pool) readDevice(e *Extent, runs []device.Run, dst []byte, offset int64) error {
-	start := offset &^ (device.BlockSize - 1)
-	length := int(device.RoundUp(offset+int64(len(dst))) - start)
-	if length == len(dst) && device.IsAligned(dst) {
-		return p.readBlocks(e, runs, dst, start)
+// readParts does reads of whole blocks whose offsets are in an extent, from so many columns,
+// and checks them.
+func (p *Pool) readParts(e *Extent, parts []device.Planned, columns int) (err error) {
+	var runs []device.Run
+	for i := 0; i < len(parts) && runs == nil && err == nil; i++ {
+		runs, err = p.readUnlessOnDevice(e, parts[i].Blocks, parts[i].Offset)
 	}
-	blocks := buffer.Get(length)
-	defer buffer.Put(blocks)
-	err := p.readBlocks(e, runs, blocks, start)
-	copy(dst, blocks[offset-start:])
-	return err
-}
-
-func (p *Pool) readBlocks(e *Extent, runs []device.Run, blocks []byte, start int64) error {
-	if err := transfer(runs, blocks, start, p.dev.Read); err != nil {
-		return fmt.Errorf("reading the device: %w", err)
+	if runs == nil {
+		return err
 	}
-	p.read.Add(int64(len(blocks)))
-	stored, err := p.part(e, meta.Checksums)
+	reads, err := p.locate(runs, parts, columns)
 	if err != nil {
 		return err
 	}
-	for at := 0; at < len(blocks); at += device.BlockSize {
-		if !checksums(stored).match(blocks[at:][:device.BlockSize], start+int64(at)) {
-			return fmt.Errorf("%w: extent %d fails its checksum at its byte %d", ErrDamaged, e.id, int(start)+at)
+	if err := p.planner.Read(reads); err != nil {
+		return fmt.Errorf("reading the device: %w", err)
+	}
+	stored, err := p.part(e, meta.Checksums)
+	for i := 0; i < len(parts) && err == nil; i++ {
+		for at := 0; at < len(parts[i].Blocks); at += device.BlockSize {
+			if offset := parts[i].Offset + int64(at); !checksums(stored).match(parts[i].Blocks[at:][:device.BlockSize], offset) {
+				return fmt.Errorf("%w: extent %d fails its checksum at its byte %d", ErrDamaged, e.id, offset)
+			}
 		}
 	}
-	return nil
+	return err
+}
+
+// locate turns reads in an extent into reads of the device.
+func (p *Pool) locate(runs []device.Run, parts []device.Planned, columns int) (reads []device.Planned, err error) {
+	geometry := p.Geometry()
+	for i := 0; i < len(parts) && err == nil; i++ {
+		err = transfer(runs, parts[i].Blocks, parts[i].Offset, func(blocks []byte, offset int64) error {
+			read := device.Planned{Request: device.Request{Blocks: blocks, Offset: offset}, Access: parts[i].Access}
+			if read.Access == device.Streak && geometry.Rotates() {
+				p.mu.Lock()
+				read.Taken = p.allocator.TakenFrom(read.Run().End(), geometry.MostAhead(columns, offset))
+				p.mu.Unlock()
+			}
+			reads = append(reads, read)
+			return nil
+		})
+	}
+	return reads, err
 }

@@ -136,7 +136,7 @@ func (s *Snapshot) Fill(dst []byte, offset int64) (err error) {
 
 func (p *Pool) readSpan(span Span, dst []byte) error {
 	if !span.Extent.IsGroup() {
-		return p.readStored(span.Extent, dst, span.Skip)
+		return p.readStored(span.Extent, dst, span.Skip, device.Exact)
 	}
 	rows, err := p.Rows(span.Extent)
 	if err != nil {

@@ -30,7 +30,16 @@ func (p *Pool) checkSpace(bytes, credit int64) error {
 		return nil
 	}
 	// Rounding may have eaten into what is set aside, but never into what is promised.
-	if free := p.allocator.Free() - p.promised; bytes > min(free, max(0, free-p.allotted-p.slack())+credit) {
+	fits := func() bool {
+		free := p.allocator.Free() - p.promised
+		return bytes <= min(free, max(0, free-p.allotted-p.slack())+credit)
+	}
+	if !fits() {
+		for s := range p.series { // a good place for a table is worth less than any write
+			s.lanes.Close()
+		}
+	}
+	if !fits() {
 		return device.ErrNoSpace
 	}
 	if bytes > p.room {

@@ -55,14 +55,21 @@ func connect(path, parameters string) (*sql.DB, error) {
 }
 
 // Create makes the database, at an absolute path, with its first batch.
-func Create(path string, id [16]byte, devicePath string, first *Batch) error {
+func Create(path string, id [16]byte, devicePaths []string, first *Batch) error {
 	return create(path, func(db *DB) error {
 		db.id = id
-		if err := db.transact(func(t *transaction) { t.put(devicesTable, record{numbers: []int64{0}, bytes: []byte(devicePath)}) }); err != nil {
+		err := db.transact(func(t *transaction) { t.putDevices(devicePaths) })
+		if err != nil {
 			return err
 		}
 		return db.Apply(first)
 	})
+}
+
+func (t *transaction) putDevices(paths []string) {
+	for i, path := range paths {
+		t.put(devicesTable, record{numbers: []int64{int64(i)}, bytes: []byte(path)})
+	}
 }
 
 // create makes a database in the place of any other, and has it filled.

@@ -35,7 +35,7 @@ func (db *DB) only(from *table, text string, arguments ...any) (record, error) {
 // Store is a store's own rows.
 type Store struct {
 	ID       [16]byte
-	Device   string
+	Devices  []string
 	Counters Counters
 }
 
@@ -47,8 +47,11 @@ func (db *DB) Store() (Store, error) {
 	}
 	copy(db.id[:], own.bytes)
 	db.counters = countersOf(own)
-	first, err := db.only(devicesTable, `SELECT * FROM devices WHERE position = 0`)
-	return Store{ID: db.id, Device: string(first.bytes), Counters: db.counters}, err
+	paths, err := all(db, devicesTable, func(r record) string { return string(r.bytes) }, `SELECT * FROM devices ORDER BY position`)
+	if len(paths) == 0 && err == nil {
+		err = fmt.Errorf("%w: the store has no device", ErrDamaged)
+	}
+	return Store{ID: db.id, Devices: paths, Counters: db.counters}, err
 }
 
 // Free returns the device's free runs.

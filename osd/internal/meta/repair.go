@@ -20,9 +20,9 @@ const (
 
 // Repair makes a new database of the rows that can be read, works out again all
 // that follows from them, and puts it in the old one's place. It returns what
-// could not be made as it was. The store's device is fallback if its row is lost,
+// could not be made as it was. The store's devices are fallback if their rows are lost,
 // and labelOf returns the label of a store's device; the store's ID may be lost.
-func Repair(path, fallback string, labelOf func(Store) (device.Label, error)) (losses []Fault, err error) {
+func Repair(path string, fallback []string, labelOf func(Store) (device.Label, error)) (losses []Fault, err error) {
 	defer func() { err = errors.Join(err, removeDatabase(path+wrecked)) }()
 	wreck, err := openWreck(path, path+wrecked)
 	if err != nil {
@@ -70,11 +70,16 @@ func FinishRepair(path string) error {
 
 // restore makes salvaged rows into a sound store. It changes them by plain SQL,
 // and gives them their sums at the end.
-func (t *transaction) restore(fallback string, labelOf func(Store) (device.Label, error)) []Fault {
+func (t *transaction) restore(fallback []string, labelOf func(Store) (device.Label, error)) []Fault {
 	var stored Store
 	var id []byte
-	t.exec(`INSERT OR IGNORE INTO devices VALUES (0, ?, 0)`, []byte(fallback))
-	t.each(`SELECT path, id FROM devices LEFT JOIN store WHERE position = 0`, func(rows *sql.Rows) error { return scan(rows, &stored.Device, &id) })
+	if len(t.numbers(`SELECT position FROM devices`)) == 0 {
+		t.putDevices(fallback)
+	}
+	t.each(`SELECT path, id FROM devices LEFT JOIN store ORDER BY position`, func(rows *sql.Rows) error {
+		stored.Devices = append(stored.Devices, "")
+		return scan(rows, &stored.Devices[len(stored.Devices)-1], &id)
+	})
 	if copy(stored.ID[:], id); t.err != nil {
 		return nil
 	}
@@ -84,7 +89,7 @@ func (t *transaction) restore(fallback string, labelOf func(Store) (device.Label
 	}
 	t.exec(`INSERT OR IGNORE INTO store VALUES (1, 65537, 1, 2147483648, 0, 0, ?, 0)`, label.Store[:])
 	if id != nil && stored.ID != label.Store && t.err == nil {
-		t.err = fmt.Errorf("device %q belongs to another store", stored.Device)
+		t.err = fmt.Errorf("device %q belongs to another store", stored.Devices[0])
 	}
 	losses := t.replaceLost()
 	for _, statement := range recounts {

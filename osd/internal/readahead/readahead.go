@@ -21,7 +21,6 @@ const (
 	maxAheadBytes  = 24 << 20
 	maxWindowBytes = 10 << 20
 	maxWindows     = 8
-	maxFillers     = 4
 	// reorder is how many requests of its own size a read may be out of turn
 	// and still belong to a run: the kernel sends several at once.
 	reorder = 4
@@ -44,11 +43,14 @@ type Source interface {
 // Budget bounds the memory of all streams' windows together.
 type Budget struct {
 	bytes   *semaphore.Weighted
+	fillers int
 	filling sync.WaitGroup
 }
 
-// NewBudget returns a budget of so many bytes.
-func NewBudget(bytes int64) *Budget { return &Budget{bytes: semaphore.NewWeighted(bytes)} }
+// NewBudget returns a budget of so many bytes, in which a stream fills so many windows at once.
+func NewBudget(bytes int64, fillers int) *Budget {
+	return &Budget{bytes: semaphore.NewWeighted(bytes), fillers: fillers}
+}
 
 // Wait returns once no window is being filled.
 func (b *Budget) Wait() { b.filling.Wait() }
@@ -165,7 +167,7 @@ func (s *Stream) extend(source Source, offset, end int64) {
 		}
 		s.windows, frontier = append(s.windows, w), w.end
 		source.Retain()
-		if s.waiting = append(s.waiting, w); s.fillers < maxFillers {
+		if s.waiting = append(s.waiting, w); s.fillers < s.budget.fillers {
 			s.fillers++
 			s.budget.filling.Go(s.fill)
 		}

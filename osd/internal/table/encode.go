@@ -40,7 +40,9 @@ type piece struct {
 
 // job is one batch on its way to being groups. The rest is set when done closes.
 type job struct {
-	done   chan struct{}
+	done chan struct{}
+	// turn closes once the job before has stored its groups.
+	turn   <-chan struct{}
 	pieces []piece
 	misfit *layout.Misfit
 	err    error
@@ -81,17 +83,25 @@ func (w *walker) encode(slot slot, at int64, data []byte) int64 {
 		w.queue = append(w.queue, finishedJob(piece{start: at, copies: copies, group: group}))
 		return copies * group.Size(nil)
 	}
-	j := &job{done: make(chan struct{})}
-	w.queue = append(w.queue, j)
+	j := &job{done: make(chan struct{}), turn: w.stored}
+	w.queue, w.stored = append(w.queue, j), j.done
 	go func() {
 		defer close(j.done)
 		defer slot.free()
 		defer buffer.Put(data)
+		defer w.awaitTurn(j)
 		for done := 0; done < len(data) && j.err == nil && j.misfit == nil; {
 			done += w.encodeGroup(j, slot, at+int64(done), data[done:])
 		}
 	}()
 	return int64(len(data))
+}
+
+// awaitTurn keeps a series in order.
+func (w *walker) awaitTurn(j *job) {
+	if w.series != nil && j.turn != nil {
+		<-j.turn
+	}
 }
 
 // holeAt returns the length of the hole that starts at an offset.
@@ -113,12 +123,20 @@ func (w *walker) encodeGroup(j *job, slot slot, at int64, data []byte) int {
 	}
 	p, length := piece{start: at, copies: 1, group: group}, group.Size(nil)
 	// A group over a hole would fill it, and change the blocks that a file counts.
-	if w.placing && !w.snapshot.HasHole(at, at+length) {
+	if w.arrangement != 0 && !w.snapshot.HasHole(at, at+length) {
+		if w.arrangement != group.Arrangement() {
+			payload = slot.Arrange(w.arrangement, data, pool.Geometry())
+		}
 		descriptor := group.Descriptor()
 		if j.err = slot.Verify(descriptor, payload, data[:length]); j.err != nil {
 			return 0
 		}
-		if p.extent, j.err = pool.Store(payload, descriptor, length); j.err != nil {
+		if w.awaitTurn(j); w.series == nil {
+			p.extent, j.err = pool.Store(payload, descriptor, length)
+		} else {
+			p.extent, j.err = w.series.Store(group, payload, descriptor, (w.end-at+length-1)/length)
+		}
+		if j.err != nil {
 			return 0
 		}
 		p.made = true

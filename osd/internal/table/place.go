@@ -28,13 +28,18 @@ func (p Placement) Abandon() {
 	}
 }
 
-// Place stores as row groups all of a table that is not yet. It stores the
+// Place stores as row groups all of a table that is not yet so arranged. It stores the
 // bytes done so far in progress.
-func Place(ctx context.Context, snapshot *extent.Snapshot, state layout.State, progress *atomic.Int64) (*View, Placement, error) {
-	w := &walker{ctx: ctx, snapshot: snapshot, progress: progress, placing: true}
+func Place(ctx context.Context, snapshot *extent.Snapshot, state layout.State, arrangement layout.Arrangement, progress *atomic.Int64) (*View, Placement, error) {
+	w := &walker{ctx: ctx, snapshot: snapshot, progress: progress, arrangement: arrangement}
 	var err error
 	if w.absorbed, err = absorbed(snapshot); err != nil {
 		return nil, Placement{}, err
+	}
+	// A table of one group is best in one piece.
+	if pool := snapshot.Pool(); arrangement.HasLanes(pool.Geometry()) && snapshot.Size() > layout.GroupBytes {
+		w.series = pool.NewSeries()
+		defer w.series.Close()
 	}
 	view, err := w.walk(state)
 	p := Placement{Spans: w.made, pool: snapshot.Pool()}

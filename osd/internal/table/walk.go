@@ -18,16 +18,19 @@ type walker struct {
 	ctx      context.Context
 	snapshot *extent.Snapshot
 	progress *atomic.Int64
-	// placing stores new groups. Absorbed are the starts of small ones that are
-	// then encoded again with what follows them.
-	placing  bool
-	absorbed map[int64]bool
+	// With an arrangement it stores new groups, in a series if that has lanes. Absorbed are
+	// the starts of small ones that are then encoded again with what follows them.
+	arrangement layout.Arrangement
+	series      *extent.Series
+	absorbed    map[int64]bool
 
 	view    *View
 	framing *layout.Framing
 	survey  *layout.Survey
 	queue   []*job
-	lines   int64
+	// stored closes once the last job that encodes is done.
+	stored <-chan struct{}
+	lines  int64
 	// end is where the table ends in the file: before any footer.
 	end  int64
 	made []extent.Span
@@ -124,7 +127,11 @@ func (w *walker) body(at int64) {
 			return
 		}
 		if span, rows := w.nextGroup(at, at+1); span.Extent != nil {
-			w.queue = append(w.queue, finishedJob(piece{start: at, copies: 1, group: rows.Group, extent: span.Extent}))
+			if w.arrangement == 0 || w.arrangement == rows.Arrangement() {
+				w.queue = append(w.queue, finishedJob(piece{start: at, copies: 1, group: rows.Group, extent: span.Extent}))
+			} else {
+				w.rearrange(span)
+			}
 			at = span.End()
 			continue
 		}
@@ -138,6 +145,18 @@ func (w *walker) body(at int64) {
 		}
 		at += w.encode(slot, at, data[:whole])
 	}
+}
+
+// rearrange encodes a stored group again, alone: a columnar session then keeps its bytes too.
+func (w *walker) rearrange(span extent.Span) {
+	slot, data := takeSlot(), buffer.Get(int(span.Length))
+	if err := w.snapshot.Fill(data, span.Start); err != nil {
+		w.err = err
+		slot.free()
+		buffer.Put(data)
+		return
+	}
+	w.encode(slot, span.Start, data)
 }
 
 // nextGroup returns the first usable group that starts in a range, if any.

@@ -3,10 +3,14 @@ package generate
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
+	"log"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
+	"sync"
 
 	"github.com/pingcap/go-tpc/tpch/dbgen"
 )
@@ -17,6 +21,23 @@ const (
 	RFields     = 15
 	RFieldBytes = 8
 )
+
+// Kept returns the path of a table in a directory, making it if need be.
+func Kept(directory, name string, scale int64, write func(io.Writer, int64) error) (string, error) {
+	path := filepath.Join(directory, fmt.Sprintf("scale%d-%s", scale, name))
+	if _, err := os.Stat(path); err == nil {
+		return path, nil
+	}
+	log.Print("generating ", path)
+	f, err := os.Create(path + ".part")
+	if err != nil {
+		return "", err
+	}
+	if err := errors.Join(write(f, scale), f.Close()); err != nil {
+		return "", err
+	}
+	return path, os.Rename(f.Name(), path)
+}
 
 // R writes the relation R, as seeded random bytes.
 func R(w io.Writer, scale int64) error {
@@ -34,12 +55,15 @@ func Part(w io.Writer, scale int64) error {
 	return tpch(dbgen.TPart, partLoader{bufio.NewWriterSize(w, 1<<20)}, scale)
 }
 
+// A second start would spoil the generator's distributions, so a process has one scale.
+var initialised sync.Once
+
 func tpch(table dbgen.Table, loader dbgen.Loader, scale int64) error {
 	// The generator reports its progress on standard output, which is the report's.
 	stdout := os.Stdout
 	os.Stdout = os.Stderr
 	defer func() { os.Stdout = stdout }()
-	dbgen.InitDbGen(scale)
+	initialised.Do(func() { dbgen.InitDbGen(scale) })
 	if err := dbgen.DbGen(map[dbgen.Table]dbgen.Loader{table: loader}, []dbgen.Table{table}); err != nil {
 		return err
 	}

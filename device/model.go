@@ -1,0 +1,67 @@
+package device
+
+import (
+	"sync"
+	"time"
+)
+
+// Clocked is a device that tells the time by which it works.
+type Clocked interface {
+	Device
+	// Now is the time since it was opened. In virtual time only its requests move that on.
+	Now() time.Duration
+}
+
+// model is a rotating disk whose bytes lie in an image, and whose times follow from mechanics.
+type model struct {
+	*file
+	opened    time.Time
+	isVirtual bool
+
+	mu      sync.Mutex
+	arm     arm
+	virtual time.Duration
+}
+
+func newModel(image *file, p *profile, isVirtual bool) *model {
+	layout, _ := p.geometry()
+	return &model{file: image, opened: time.Now(), isVirtual: isVirtual, arm: arm{profile: p, layout: layout, next: -1}}
+}
+
+func (m *model) Now() time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.now()
+}
+
+func (m *model) now() time.Duration {
+	if m.isVirtual {
+		return m.virtual
+	}
+	return time.Since(m.opened)
+}
+
+// serve queues requests, moves their bytes, and returns when the disk would.
+func (m *model) serve(requests []Request, isWrite bool, move func([]byte, int64) error) (err error) {
+	m.mu.Lock()
+	now, done := m.arm.revolutions(m.now()), 0.0
+	for _, r := range requests {
+		done = m.arm.serve(now, r.Run(), isWrite)
+	}
+	m.virtual = max(m.virtual, m.arm.duration(done))
+	m.mu.Unlock()
+	for i := 0; i < len(requests) && err == nil; i++ {
+		err = move(requests[i].Blocks, requests[i].Offset)
+	}
+	if !m.isVirtual {
+		time.Sleep(time.Until(m.opened.Add(m.arm.duration(done))))
+	}
+	return err
+}
+
+func (m *model) Read(p []byte, offset int64) error { return m.gather([]Request{{p, offset}}) }
+func (m *model) gather(requests []Request) error   { return m.serve(requests, false, m.file.Read) }
+
+func (m *model) Write(p []byte, offset int64) error {
+	return m.serve([]Request{{p, offset}}, true, m.file.Write)
+}
