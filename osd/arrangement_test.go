@@ -68,7 +68,7 @@ func TestALayoutNeverChangesBytes(t *testing.T) {
 				}
 				f.ok(f.Remove(id))
 			}
-			f.equal(f.usedBytes(), int64(0))
+			f.shrinksTo(0)
 		})
 	}
 }
@@ -163,5 +163,5 @@ func TestALayoutThatDoesNotFitChangesNothing(t *testing.T) {
 	f.equal(string(f.attribute(id, LayoutAttribute)), "dsm")
 	f.equal(f.content(id), content)
 	f.ok(errors.Join(f.Remove(id), f.Remove(filler)))
-	f.equal(f.usedBytes(), int64(0))
+	f.shrinksTo(0)
 }

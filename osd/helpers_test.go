@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/osdfs/osdfs/layout"
 
@@ -148,6 +149,16 @@ func (f *fixture) usedBytes() int64 {
 	f.t.Helper()
 	f.ok(f.Flush())
 	return f.usage().UsedBytes
+}
+
+// shrinksTo waits, for a chore or a read ahead that is under way keeps its bytes until it ends.
+func (f *fixture) shrinksTo(most int64) {
+	f.t.Helper()
+	for start := time.Now(); f.usedBytes() > most; time.Sleep(10 * time.Millisecond) {
+		if time.Since(start) > 30*time.Second {
+			f.t.Fatalf("%d bytes stay in use, want at most %d", f.usedBytes(), most)
+		}
+	}
 }
 
 func (f *fixture) readAll(r io.ReaderAt) string {

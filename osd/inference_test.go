@@ -145,7 +145,7 @@ func TestFilesThatDoNotFitAreRefusedWithThePlace(t *testing.T) {
 		f.equal(f.content(id), c.content)
 		f.ok(f.Remove(id))
 	}
-	f.equal(f.usedBytes(), int64(0))
+	f.shrinksTo(0)
 }
 
 func TestFoundSchemasFollowTheFile(t *testing.T) {

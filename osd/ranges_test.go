@@ -61,7 +61,7 @@ func TestASharedExtentOutlivesEveryHolderButTheLast(t *testing.T) {
 	}
 	f.equal(f.readAll(session), content)
 	f.ok(session.Close())
-	f.equal(f.usedBytes(), int64(0))
+	f.shrinksTo(0)
 }
 
 func TestClonesComeAndGoTogether(t *testing.T) {
@@ -85,7 +85,7 @@ func TestClonesComeAndGoTogether(t *testing.T) {
 	}
 	f.ok(f.Remove(first))
 	workers.Wait()
-	f.equal(f.usedBytes(), int64(0))
+	f.shrinksTo(0)
 }
 
 func TestCompactionAndWritersWorkTogether(t *testing.T) {
@@ -108,9 +108,7 @@ func TestCompactionAndWritersWorkTogether(t *testing.T) {
 	f.compactNow(id)
 	f.equal(f.stat(id), before)
 	f.equal(f.content(id), string(model))
-	if used := f.usedBytes(); used > block*blocks*8/7 {
-		t.Errorf("%d bytes hold %d", used, block*blocks)
-	}
+	f.shrinksTo(block * blocks * 8 / 7)
 }
 
 func TestALogIsNotCopiedOverAndOver(t *testing.T) {

@@ -31,7 +31,7 @@ func TestSpaceIsKeptForReadersAndThenFreed(t *testing.T) {
 	f.ok(f.Flush())
 	f.equal(f.readAll(session), old)
 	f.ok(session.Close())
-	f.equal(f.usedBytes(), int64(0))
+	f.shrinksTo(0)
 }
 
 func TestAnObjectRemovedWhileOpenIsFreedAtTheNextOpen(t *testing.T) {
@@ -46,7 +46,7 @@ func TestAnObjectRemovedWhileOpenIsFreedAtTheNextOpen(t *testing.T) {
 	f.reopen()
 	_, err = h.ReadAt(make([]byte, 1), 0)
 	f.fails(err, ErrClosed)
-	f.equal(f.usedBytes(), int64(0))
+	f.shrinksTo(0)
 }
 
 func TestAFullDeviceRefusesTheWriteAndRecovers(t *testing.T) {

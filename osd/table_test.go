@@ -50,9 +50,7 @@ func TestPlacementChangesNothingThatStatShows(t *testing.T) {
 	id := f.object(rows)
 	before := f.stat(id)
 	f.ok(f.setSchema(id, "auto"))
-	if used := f.usedBytes(); used > int64(len(rows))/2 {
-		t.Errorf("%d bytes of text take %d", len(rows), used)
-	}
+	f.shrinksTo(int64(len(rows)) / 2)
 	f.ok(f.SetAttributes(id, Attribute{SchemaAttribute, nil}))
 	after := f.stat(id)
 	after.Changed = before.Changed
@@ -75,7 +73,7 @@ func TestWritesArePlacedInTheBackgroundEvenAfterReopening(t *testing.T) {
 	}
 	f.equal(f.describe(id).PlacedBytes, int64(len(rows)-len("0,0,word 0\n")))
 	f.equal(f.session(id, "01"), squares)
-	f.equal(f.usedBytes() < int64(len(rows))/2, true)
+	f.shrinksTo(int64(len(rows)) / 2)
 }
 
 func TestSmallAppendsMergeIntoFewGroups(t *testing.T) {
