@@ -1,3 +1,4 @@
+# make                         build bin/osdfs and bin/functions; make build leaves out the functions, and clang
 # make demo [TABLE=your.csv]   show the main job on a temporary store
 # make test                    run all tests; OSDFS_TEST_DATA=DIR adds real tables
 # make lint                    golangci-lint and go vet
@@ -8,6 +9,7 @@
 # make test-crash              crash a store many times, as root; CRASHES=N
 
 CRASHES := 1200
+FUNCTIONS := $(CURDIR)/bin/functions
 MODULES := . integration tools
 LINT_VERSION := v2.15.0
 LINTER := bin/golangci-lint-$(LINT_VERSION)
@@ -17,10 +19,18 @@ export CGO_ENABLED := 1
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: build setup demo test test-crash test-long lint bench figures layouts clean
+.PHONY: all functions build setup demo test test-crash test-long lint bench figures layouts clean
+
+all: build functions
 
 build: setup
 	go build -o bin/osdfs ./cmd/osdfs
+
+functions:
+	@tools/setup.sh functions
+	mkdir -p "$(FUNCTIONS)"
+	clang --target=wasm32-wasi -O2 -o "$(FUNCTIONS)/select.wasm" tools/functions/select.c
+	for name in grep gzip gunzip stats; do (cd tools && CGO_ENABLED=0 GOOS=wasip1 GOARCH=wasm go build -o "$(FUNCTIONS)/$$name.wasm" ./functions/$$name) || exit; done
 
 setup:
 	@tools/setup.sh
@@ -56,8 +66,9 @@ $(LINTER):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv bin/golangci-lint $@
 
-bench: build
+bench: all
 	@tools/setup.sh test
+	clang -O2 -o "$(FUNCTIONS)/select-native" tools/functions/select.c
 	cd tools && go build -o ../bin ./duck && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" $(BENCH)
 
 figures: setup

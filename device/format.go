@@ -39,6 +39,8 @@ type FormatOptions struct {
 	// Probe finds the geometry by timing reads, rather than take a model's word for it and all
 	// else for flash.
 	Probe bool
+	// Probed, if set, is told of each device as its probe ends.
+	Probed func(path string, found Geometry)
 }
 
 // Blank is a block device or an image to be formatted. With a Model, it is an image that stands
@@ -84,6 +86,9 @@ func Format(options FormatOptions, blanks ...Blank) (_ Label, err error) {
 	for i, m := range members {
 		if err := m.image().format(lengths[i], options.Probe); err != nil {
 			return Label{}, fmt.Errorf("device %s: %w", blanks[i].Path, err)
+		}
+		if options.Probe && options.Probed != nil {
+			options.Probed(blanks[i].Path, m.Label().Geometry)
 		}
 	}
 	return join(members).Label(), nil
@@ -136,7 +141,7 @@ func (d *file) format(length int64, probes bool) (err error) {
 			return err
 		}
 	}
-	return d.writeLabel()
+	return errors.Join(d.writeGeneration(0), d.writeLabel())
 }
 
 // stopwatch times a real device.

@@ -1,6 +1,7 @@
 package device
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -25,16 +26,23 @@ type OpenOptions struct {
 // process alone.
 func Open(options OpenOptions, paths ...string) (Device, error) {
 	var members []member
+	var refusals error
 	hosts := map[uint64]*Reserve{}
 	for _, path := range paths {
 		m, err := openMember(path, options, hosts)
-		if err != nil {
-			return nil, errors.Join(err, closeAll(members))
+		if refusals = errors.Join(refusals, err); err == nil {
+			members, options.Store = append(members, m), m.Label().Store
 		}
-		members, options.Store = append(members, m), m.Label().Store
+	}
+	if refusals != nil {
+		return nil, errors.Join(refusals, closeAll(members))
 	}
 	slices.SortFunc(members, func(x, y member) int { return cmp.Compare(x.Label().Member, y.Label().Member) })
-	if err := checkComplete(members); err != nil {
+	err := checkComplete(members)
+	if err == nil && len(members) > 1 {
+		err = checkGenerations(members, !options.ReadOnly)
+	}
+	if err != nil {
 		return nil, errors.Join(err, closeAll(members))
 	}
 	return join(members), nil
@@ -71,10 +79,7 @@ func openMember(path string, options OpenOptions, hosts map[uint64]*Reserve) (me
 	} else if err != nil {
 		return nil, err
 	}
-	block := Aligned(BlockSize)
-	if _, err = d.f.ReadAt(block, 0); err == nil || errors.Is(err, io.EOF) {
-		d.label, err = decodeLabel(block)
-	}
+	d.label, err = d.readLabel()
 	if err == nil && options.Store != [16]byte{} && d.label.Store != options.Store {
 		err = errors.New("it now belongs to another store")
 	}
@@ -94,6 +99,19 @@ func openMember(path string, options OpenOptions, hosts map[uint64]*Reserve) (me
 		d.reserve = hosts[stat.Dev]
 	}
 	return m, nil
+}
+
+// readLabel gives ErrNoLabel only where there is a trace of one.
+func (d *file) readLabel() (Label, error) {
+	first, spare := Aligned(BlockSize), Aligned(BlockSize)
+	if _, err := d.f.ReadAt(first, 0); err != nil && !errors.Is(err, io.EOF) {
+		return Label{}, err
+	}
+	label, err := decodeLabel(first)
+	if errors.Is(err, ErrNoLabel) && !bytes.HasPrefix(first, labelMagic[:]) && (d.Read(spare, spareLabelAt) != nil || !bytes.HasPrefix(spare, labelMagic[:])) {
+		return label, errors.New("it is blank, or holds something else: attach the store's own device in its place")
+	}
+	return label, err
 }
 
 // modelled returns the device that a labelled file stands for.

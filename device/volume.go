@@ -36,7 +36,7 @@ func newVolume(members []member) *volume {
 		label := m.Label()
 		sameTracks := slices.EqualFunc(label.Geometry.Zones, first.Geometry.Zones, func(x, y Zone) bool { return x.Offset == y.Offset && x.Track == y.Track })
 		if capacity = min(capacity, label.Capacity); !sameTracks {
-			v.label.Geometry = Flash
+			v.label.Geometry, v.label.Model = Flash, ""
 		}
 	}
 	g, zones := &v.label.Geometry, v.label.Geometry.Zones

@@ -54,21 +54,26 @@ func (f *filesystem) checkPermission(caller *fuse.InHeader, id osd.ID, wanted ui
 	return err
 }
 
-// untilKilled returns a context that ends if a request's caller gets a fatal
-// signal, which the kernel shows as a pending SIGKILL.
+// endingSignals are those with which a user ends a program, whether or not that handles them. The
+// kernel shows any fatal one as SIGKILL.
+const endingSignals = 1<<(unix.SIGKILL-1) | 1<<(unix.SIGINT-1) | 1<<(unix.SIGTERM-1) | 1<<(unix.SIGHUP-1) | 1<<(unix.SIGQUIT-1)
+
+// untilKilled returns a context that ends if one of those waits for a request's caller.
 func untilKilled(interrupted <-chan struct{}, pid uint32) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(context.Background())
+	signals := func(label string) uint64 {
+		line, _ := processStatus(pid, label) // a caller that cannot be seen is waited for
+		mask, _ := strconv.ParseUint(line, 16, 64)
+		return mask
+	}
 	go func() {
 		defer cancel()
 		select {
 		case <-interrupted:
 		case <-ctx.Done():
 		}
-		for ; ctx.Err() == nil; time.Sleep(killPoll) {
-			pending, _ := processStatus(pid, "SigPnd") // a caller that cannot be seen is waited for
-			if mask, _ := strconv.ParseUint(pending, 16, 64); mask&(1<<(unix.SIGKILL-1)) != 0 {
-				return
-			}
+		for ctx.Err() == nil && (signals("SigPnd")|signals("ShdPnd"))&^signals("SigBlk")&endingSignals == 0 {
+			time.Sleep(killPoll)
 		}
 	}()
 	return ctx, cancel

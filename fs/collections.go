@@ -39,8 +39,13 @@ func (f *filesystem) makeControl(in *fuse.InHeader, parent node, name string, te
 	return f.enterControl(made, out)
 }
 
-// removeControl is rmdir of a collection, or rm in one.
+// removeControl is rmdir of a collection, rm in one, or rm of a function.
 func (f *filesystem) removeControl(in *fuse.InHeader, parent node, name string, isDirectory bool) error {
+	if parent.is(functionsDirectory) && !isAdministrator(in) {
+		return errNotRegistrar
+	} else if parent.is(functionsDirectory) {
+		return f.device.CancelFunction(name)
+	}
 	if parent.is(collectionsDirectory) != isDirectory || !isDirectory && !parent.is(collectionDirectory) {
 		return errReserved
 	}
@@ -54,10 +59,12 @@ func (f *filesystem) removeControl(in *fuse.InHeader, parent node, name string, 
 	return f.changeCollections(in, n.control.stat.ID, osd.Moves{Leave: []uint64{parent.id.Object}})
 }
 
-// renameControl renames a collection, or moves a member from one to another.
+// renameControl renames a collection or a function, or moves a member from one to another.
 func (f *filesystem) renameControl(in *fuse.InHeader, from node, fromName string, to node, toName string, mode osd.RenameMode) error {
 	switch {
 	case mode == osd.Exchange || from.container().Partition != to.container().Partition:
+	case from.is(functionsDirectory) && to.is(functionsDirectory) && isAdministrator(in):
+		return f.device.RenameFunction(fromName, toName)
 	case from.is(collectionsDirectory) && to.is(collectionsDirectory):
 		return f.device.RenameCollection(from.container().Partition, fromName, toName)
 	case from.is(collectionDirectory) && to.is(collectionDirectory):

@@ -32,16 +32,18 @@ const (
 	queryDirectory
 	resultDirectory
 	linkFile
+	functionsDirectory
+	functionFile
 )
 
 // topEntries are those of .osd, in order. A collection's has only the last.
 var topEntries = []struct {
 	name string
 	kind controlKind
-}{{collectionsName, collectionsDirectory}, {objectsName, objectsDirectory}, {"stats", statsFile}, {"query", queryDirectory}}
+}{{collectionsName, collectionsDirectory}, {functionsName, functionsDirectory}, {objectsName, objectsDirectory}, {"stats", statsFile}, {"query", queryDirectory}}
 
 // controlFile is .osd or a file in it. Its text is made when it is looked up, so that its
-// size is true: the content of a file, a link's target, or a query's condition.
+// size is true: the content of a file, a link's target, a query's condition or a function's name.
 type controlFile struct {
 	kind controlKind
 	text string
@@ -98,7 +100,9 @@ func (f *filesystem) madeUp(parent node, name string, kind controlKind, text str
 
 func (f *filesystem) statControl(n node) (osd.Stat, error) {
 	stat := n.control.stat
-	if !n.is(collectionsDirectory) {
+	if n.is(functionFile) {
+		return f.statFunction(n)
+	} else if !n.is(collectionsDirectory) {
 		return stat, nil
 	}
 	// Whoever may make files in a partition may make collections.
@@ -119,6 +123,11 @@ func (f *filesystem) controlChild(in *fuse.InHeader, parent node, name string) (
 	case parent.is(collectionsDirectory):
 		stat, err := f.device.LookupCollection(parent.container().Partition, name)
 		return collectionNode(parent, stat), err
+	case parent.is(functionsDirectory):
+		if _, err := f.device.LookupFunction(name); err != nil {
+			return node{}, err
+		}
+		return f.functionNode(parent, name)
 	case parent.is(queryDirectory):
 		// Asking for an object that cannot be checks the condition, and finds nothing.
 		where := expr.Unescape(name, "/")
@@ -139,7 +148,9 @@ func (f *filesystem) topChild(parent node, name string) (node, error) {
 		if entry.name != name || parent.id.Object != 0 && entry.kind != queryDirectory {
 			continue
 		}
-		if entry.kind != statsFile {
+		if entry.kind == functionsDirectory {
+			return f.functionsNode(parent)
+		} else if entry.kind != statsFile {
 			return f.madeUp(parent, name, entry.kind, "")
 		}
 		text, err := f.statsText()
@@ -171,10 +182,16 @@ func (f *filesystem) enterControl(n node, out *fuse.EntryOut) error {
 	return nil
 }
 
-func (n *node) hasFixedStat() bool { return n.isMadeUp() && !n.is(collectionsDirectory) }
+func (n *node) hasFixedStat() bool {
+	return n.isMadeUp() && !n.is(collectionsDirectory) && !n.is(functionFile)
+}
 
 func (f *filesystem) lookupControl(in *fuse.InHeader, parent node, name string, out *fuse.EntryOut) fuse.Status {
 	n, err := f.controlChild(in, parent, name)
+	if isAbsent(err) && parent.is(collectionsDirectory) && looksLikeResult(name) {
+		s, err := f.parseCollectionResult(in, parent, name)
+		return f.lookupSession(in, s, err, name, out)
+	}
 	if err == nil {
 		err = f.enterControl(n, out)
 	}

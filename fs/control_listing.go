@@ -52,6 +52,8 @@ func (f *filesystem) entriesOf(in fuse.InHeader, n node) func() ([]fuse.DirEntry
 			next, entries = entries, nil
 			return next, nil
 		}
+	case functionsDirectory:
+		return f.functionEntries(n)
 	case collectionsDirectory:
 		after := ""
 		return func() (entries []fuse.DirEntry, _ error) {

@@ -2,6 +2,7 @@ package fs
 
 import (
 	"context"
+	"io"
 
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd"
@@ -15,6 +16,7 @@ type Device interface {
 	Attributes
 	Sessions
 	Collections
+	Functions
 }
 
 // Tree gives objects names.
@@ -77,6 +79,19 @@ type Sessions interface {
 	LookupSession(table osd.ID, name string) (osd.Stat, error)
 	ListSessions(table osd.ID) ([]osd.Entry, error)
 	SessionToFile(id, directory osd.ID, name string) error
+}
+
+// Functions keeps and runs users' functions.
+type Functions interface {
+	RegisterFunction(ctx context.Context, name string, code []byte) (osd.Stat, error)
+	CancelFunction(name string) error
+	RenameFunction(from, to string) error
+	LookupFunction(name string) (osd.Stat, error)
+	ReadFunctions(after string, limit int) ([]osd.Entry, error)
+	Run(ctx context.Context, r osd.Run, stdout io.Writer) error
+	RunOnto(ctx context.Context, r osd.Run, id osd.ID) error
+	ResultVersion(id osd.ID, call osd.Call, user osd.User) (uint64, error)
+	OpenResult(ctx context.Context, id osd.ID, call osd.Call, user osd.User) (osd.Session, error)
 }
 
 var _ Device = (*osd.Store)(nil)

@@ -33,6 +33,7 @@ type listing struct {
 	// cursor stands in for those in .osd, and inquiry is a Search.
 	cursor  *cursor
 	inquiry *inquiry
+	run     runSlot
 }
 
 func (f *filesystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
@@ -40,7 +41,7 @@ func (f *filesystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOu
 	return fuse.OK
 }
 
-func (f *filesystem) ReleaseDir(in *fuse.ReleaseIn) { f.directories.remove(in.Fh) }
+func (f *filesystem) ReleaseDir(in *fuse.ReleaseIn) { f.directories.remove(in.Fh).run.end() }
 
 func (f *filesystem) FsyncDir(_ <-chan struct{}, _ *fuse.FsyncIn) fuse.Status {
 	return f.status(osd.Root, f.device.Flush())

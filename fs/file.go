@@ -19,7 +19,10 @@ type file struct {
 	reader lender
 	object osd.Handle
 	// live is set, as the reader, in a writable session.
-	live   osd.LiveSession
+	live osd.LiveSession
+	// draft is set, and the reader empty, in a function that is open for writing.
+	draft  *draft
+	run    runSlot
 	closes []func() error
 	// program is set while the kernel's cache is bypassed on trust that the
 	// program's reads are large.
@@ -36,7 +39,9 @@ func (opened *file) handle() osd.Handle {
 }
 
 func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
-	if parent := f.nodes.get(in.NodeId); in.Flags&(unix.O_EXCL|unix.O_TRUNC) == 0 && parent.isOrdinary() {
+	if parent := f.nodes.get(in.NodeId); parent.is(functionsDirectory) {
+		return f.createFunction(in, parent, name, out)
+	} else if in.Flags&(unix.O_EXCL|unix.O_TRUNC) == 0 && parent.isOrdinary() {
 		if session, err := f.parseSession(parent.id, name); err == nil && session.named {
 			if err := f.createSession(in, session, out); !errors.Is(err, osd.ErrNotTable) { // an heir may not have fitted
 				return f.refuse(node{session: session}, &in.InHeader, err)
@@ -79,15 +84,22 @@ func (f *filesystem) Tmpfile(_ <-chan struct{}, in *fuse.CreateIn, out *fuse.Cre
 	return f.openMade(in, out)
 }
 
-func (f *filesystem) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+func (f *filesystem) Open(interrupted <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	n := f.nodes.get(in.NodeId)
-	return f.refuse(n, &in.InHeader, f.open(&in.InHeader, n, in.Flags, out))
+	done, err := f.awaitResult(interrupted, &in.InHeader, n)
+	defer done()
+	if err == nil {
+		err = f.open(&in.InHeader, n, in.Flags, out)
+	}
+	return f.refuse(n, &in.InHeader, err)
 }
 
 func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.OpenOut) (err error) {
 	opened, writes := &file{}, flags&unix.O_ACCMODE != unix.O_RDONLY
 	out.OpenFlags = fuse.FOPEN_DIRECT_IO
 	switch {
+	case n.is(functionFile):
+		err = f.openFunction(in, n, opened, writes)
 	case n.control != nil && writes:
 		err = errReserved
 	case n.control != nil:
@@ -116,7 +128,7 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 	// unless there may be mapped pages that the kernel has yet to write.
 	if opened.mappable = flags&unix.O_ACCMODE == unix.O_RDWR; opened.mappable {
 		f.nodes.addMappers(n.number, 1)
-	} else {
+	} else if opened.draft == nil {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}
 	out.Fh = f.files.add(opened)
@@ -133,7 +145,7 @@ func (f *filesystem) openObject(id osd.ID, opened *file) error {
 
 func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	opened := f.files.remove(in.Fh)
-	if opened.mappable {
+	if opened.run.end(); opened.mappable {
 		f.nodes.addMappers(in.NodeId, -1)
 	}
 	for _, closeOne := range opened.closes {
@@ -193,6 +205,9 @@ func (f *filesystem) reader(in *fuse.ReadIn, opened *file) (_ lender, err error)
 
 func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	n, opened, written := f.nodes.get(in.NodeId), f.files.get(in.Fh), 0
+	if opened.draft != nil {
+		return uint32(len(data)), f.refuse(n, &in.InHeader, opened.writeDraft(data, int64(in.Offset)))
+	}
 	if opened.live != nil {
 		if err := f.writeLive(n.session, opened.live, in, data); err != nil {
 			return 0, f.refuse(n, &in.InHeader, err)
@@ -245,6 +260,9 @@ func (f *filesystem) writeUncached(n node, object osd.Handle, in *fuse.WriteIn, 
 func (f *filesystem) writer(n node, opened *file) (_ osd.Handle, err error) {
 	opened.mu.Lock()
 	defer opened.mu.Unlock()
+	if opened.draft != nil {
+		return nil, osd.ErrUnsupported // so cp reads and writes
+	}
 	if n.session != nil {
 		n, err = f.sessionToFile(n)
 	}

@@ -94,13 +94,16 @@ type conversation struct {
 }
 
 func (c *conversation) call(command uintptr) (int, error) {
-	switch n, _, errno := unix.Syscall(unix.SYS_IOCTL, c.directory.Fd(), command, uintptr(unsafe.Pointer(&c.buffer))); errno {
-	case 0:
-		return int(n), nil
-	case unix.ENOTTY:
-		return 0, ErrNotSearchable
-	default:
-		return 0, errno
+	for {
+		switch n, _, errno := unix.Syscall(unix.SYS_IOCTL, c.directory.Fd(), command, uintptr(unsafe.Pointer(&c.buffer))); errno {
+		case 0:
+			return int(n), nil
+		case unix.EINTR:
+		case unix.ENOTTY:
+			return 0, ErrNotSearchable
+		default:
+			return 0, errno
+		}
 	}
 }
 
@@ -123,7 +126,10 @@ type inquiry struct {
 	next             func() answers
 }
 
-func (f *filesystem) Ioctl(_ <-chan struct{}, in *fuse.IoctlIn, input []byte, out *fuse.IoctlOut, output []byte) fuse.Status {
+func (f *filesystem) Ioctl(interrupted <-chan struct{}, in *fuse.IoctlIn, input []byte, out *fuse.IoctlOut, output []byte) fuse.Status {
+	if in.Cmd == startIoctl || in.Cmd == feedIoctl || in.Cmd == drainIoctl {
+		return f.runIoctl(interrupted, in, input, out, output)
+	}
 	n, l := f.nodes.get(in.NodeId), f.directories.get(in.Fh)
 	if in.Flags&fuse.IOCTL_DIR == 0 || l == nil || n.isMadeUp() || in.Cmd != askIoctl && in.Cmd != answerIoctl {
 		return fuse.Status(unix.ENOTTY)

@@ -96,9 +96,12 @@ func (f *filesystem) readObject(id osd.ID, p []byte, offset int64) error {
 }
 
 // Flush comes with each close of a file that may have something to report.
-func (f *filesystem) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
-	if live := f.files.get(in.Fh).live; live != nil {
-		return f.refuse(f.nodes.get(in.NodeId), &in.InHeader, live.Finish())
+func (f *filesystem) Flush(interrupted <-chan struct{}, in *fuse.FlushIn) fuse.Status {
+	switch n, opened := f.nodes.get(in.NodeId), f.files.get(in.Fh); {
+	case opened.live != nil:
+		return f.refuse(n, &in.InHeader, opened.live.Finish())
+	case opened.draft != nil:
+		return f.refuse(n, &in.InHeader, f.register(interrupted, &in.InHeader, n, opened))
 	}
 	return fuse.OK
 }

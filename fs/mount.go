@@ -11,8 +11,8 @@
 // through it. It caches no name of a session, a member or a match.
 //
 // The kernel interrupts a request on any signal to the caller, even one that it
-// handles. So only setting a schema is ever given up, and only for a caller that
-// is dying.
+// handles. So only placing a table and running a function are ever given up, and only
+// for a caller that is being ended.
 package fs
 
 import (

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 
 	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
@@ -19,8 +20,8 @@ var errNoHelper = errors.New(helper + " is missing, and only root can do without
 // Mounted is an osdfs mount on this machine.
 type Mounted struct {
 	// Source is the store's directory.
-	Source       string
-	major, minor int
+	Source, Point string
+	major, minor  int
 }
 
 // Find returns the osdfs mount that is on top at a path, or nil. It does not
@@ -40,7 +41,29 @@ func FindFor(pid int, mountPoint string) (*Mounted, error) {
 		return nil, err
 	}
 	top := mounts[len(mounts)-1]
-	return &Mounted{Source: top.Source, major: top.Major, minor: top.Minor}, nil
+	return mountedAs(top), nil
+}
+
+func mountedAs(m *mountinfo.Info) *Mounted {
+	return &Mounted{Source: m.Source, Point: m.Mountpoint, major: m.Major, minor: m.Minor}
+}
+
+// All returns a mount of the root of each store that has one.
+func All() (all []*Mounted, err error) {
+	mounts, err := mountinfo.GetMounts(mountinfo.FSTypeFilter(Type))
+	for _, m := range mounts {
+		if m.Root == "/" && !slices.ContainsFunc(all, func(other *Mounted) bool { return other.major == m.Major && other.minor == m.Minor }) {
+			all = append(all, mountedAs(m))
+		}
+	}
+	return all, err
+}
+
+// Has says whether a path leads into the mount.
+func (m *Mounted) Has(path string) bool {
+	var stat unix.Statx_t
+	err := unix.Statx(unix.AT_FDCWD, path, unix.AT_STATX_DONT_SYNC, 0, &stat)
+	return err == nil && int(stat.Dev_major) == m.major && int(stat.Dev_minor) == m.minor
 }
 
 // Unmount ends a mount. Unless it is lazy, it fails while the mount is busy.

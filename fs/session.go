@@ -1,6 +1,7 @@
 package fs
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"sync"
@@ -28,6 +29,8 @@ type sessionKey struct {
 	blind bool
 	// live marks a writable session, which has one node for all versions.
 	live bool
+	// reader is the user whose view of a collection a result is of.
+	reader uint32
 }
 
 // sessionFile is one version of a session. Each has a node of its own, so an
@@ -43,6 +46,9 @@ type sessionFile struct {
 	named   bool
 	label   string
 	request layout.Request
+	// A result has a call instead, and a user if it is of a collection.
+	call *osd.Call
+	user osd.User
 
 	// version and size are as last seen. A lookup reads them without waiting.
 	version atomic.Uint64
@@ -67,6 +73,11 @@ func (f *filesystem) findSession(s *sessionFile) (stat osd.Stat, err error) {
 	if s.live = s.named && !s.blind && f.isWritable(s.target); s.blind || s.live {
 		return stat, nil
 	}
+	if s.call != nil {
+		version, err := f.device.ResultVersion(s.target, *s.call, s.user)
+		s.version.Store(version)
+		return stat, err
+	}
 	version, err := f.device.SessionVersion(s.target, s.request)
 	if s.version.Store(version); s.named {
 		err = nil // it exists, and can be set up or closed, even if it cannot be read
@@ -81,11 +92,11 @@ func (s *sessionFile) derive(table osd.Stat) osd.Stat {
 	return table
 }
 
-func (f *filesystem) lookupSession(in *fuse.InHeader, directory osd.ID, name string, out *fuse.EntryOut) fuse.Status {
-	s, err := f.parseSession(directory, name)
+// lookupSession takes what parsing a name has given.
+func (f *filesystem) lookupSession(in *fuse.InHeader, s *sessionFile, err error, name string, out *fuse.EntryOut) fuse.Status {
 	switch {
 	case s == nil && len(name) > osd.MaxName:
-		return f.status(directory, osd.ErrNameTooLong)
+		return fuse.Status(unix.ENAMETOOLONG)
 	case s == nil:
 		return fuse.ENOENT
 	case err == nil:
@@ -117,9 +128,9 @@ func (f *filesystem) enterSession(s *sessionFile, stat osd.Stat, out *fuse.Entry
 }
 
 // hold makes sure of the device's session, and adds a holder. The caller has s.mu.
-func (s *sessionFile) hold(device Sessions) error {
+func (s *sessionFile) hold(device Device) error {
 	if s.holders == 0 {
-		session, err := device.OpenSession(s.target, s.request)
+		session, err := s.openDeviceSession(context.Background(), device)
 		if errors.Is(err, layout.ErrRequest) {
 			// The table has changed since the session was set up, or its lookup could not tell.
 			if s.named {

@@ -26,6 +26,9 @@ func looksLikeSession(name string) bool {
 // whether the fields or the named session exist. With any error but errNoSession
 // it still returns the session, to say which file the reason concerns.
 func (f *filesystem) parseSession(directory osd.ID, name string) (*sessionFile, error) {
+	if looksLikeResult(name) {
+		return parseResult(directory, name, func(name string) (osd.Stat, error) { return f.device.Lookup(directory, name) })
+	}
 	var plain *sessionFile
 	for end := min(len(name)-1, osd.MaxName); end > 0; end-- {
 		rest := name[end:]

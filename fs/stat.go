@@ -33,7 +33,13 @@ func (f *filesystem) enter(out *fuse.EntryOut, stat *osd.Stat) {
 	fillAttr(&out.Attr, stat)
 }
 
-func (f *filesystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+func (f *filesystem) GetAttr(interrupted <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
+	n := f.nodes.get(in.NodeId)
+	done, err := f.awaitResult(interrupted, &in.InHeader, n)
+	defer done()
+	if err != nil {
+		return f.refuse(n, &in.InHeader, err)
+	}
 	return f.getAttr(&in.InHeader, out)
 }
 
@@ -65,7 +71,7 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	n, change := f.nodes.get(in.NodeId), statChange(in)
 	var err error
 	switch {
-	case n.is(linkFile): // cp -a gives each link that it makes an owner and times, which ours do not keep
+	case n.is(linkFile) || n.is(functionFile): // cp gives what it makes a size, an owner and times, which these do not keep
 		return f.getAttr(&in.InHeader, out)
 	case n.isMadeUp():
 		err = errReserved

@@ -27,6 +27,10 @@ func (f *filesystem) statsText() ([]byte, error) {
 		{"compactions_total", "counter", "Extents that compaction has made.", u.Compactions},
 		{"running_compactions", "gauge", "Files that are being compacted.", u.RunningCompactions},
 		{"fragmented_files", "gauge", "Files that wait for compaction to look at them.", u.FragmentedFiles},
+		{"function_runs_total", "counter", "Instances of functions that have been started.", u.FunctionRuns},
+		{"function_compilations_total", "counter", "Times that a function was compiled.", u.Compilations},
+		{"running_functions", "gauge", "Workers that are in use.", u.RunningFunctions},
+		{"kept_results", "gauge", "Outputs of functions that are at hand.", u.KeptResults},
 		{"search_index_entries_total", "counter", "Entries of indexes that searches have read.", u.IndexEntries},
 		{"search_objects_total", "counter", "Objects that searches have looked at.", u.ExaminedObjects},
 	} {

@@ -24,7 +24,8 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 	case !isAbsent(err):
 		return f.status(parent.id, fmt.Errorf("looking up %q: %w", name, err))
 	case looksLikeSession(name):
-		return f.lookupSession(in, parent.id, name, out)
+		s, err := f.parseSession(parent.id, name)
+		return f.lookupSession(in, s, err, name, out)
 	case errors.Is(err, osd.ErrNotFound):
 		// An entry without a node lets the kernel remember that there is none.
 		out.SetEntryTimeout(cacheTime)

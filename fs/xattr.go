@@ -53,6 +53,9 @@ func (f *filesystem) getXAttr(n node, in *fuse.InHeader, name string) ([]byte, e
 		return f.sessionACL(n.session)
 	case n.is(collectionsDirectory) && name == osd.AccessACL:
 		return f.device.Named(n.id, name)
+	case n.is(functionFile) && own == "id" && isOwn:
+		stat, err := f.device.LookupFunction(n.control.text)
+		return []byte(stat.ID.String()), err
 	case isOwn && (!n.isMadeUp() || own == "error"):
 		value, err := f.getOwn(n, in, own)
 		if err == nil && value == nil {
@@ -110,6 +113,8 @@ func (f *filesystem) changeXAttr(interrupted <-chan struct{}, in *fuse.InHeader,
 	err := f.checkFlags(n, in, name, flags)
 	switch {
 	case err != nil:
+	case n.is(functionFile):
+		err = osd.ErrUnsupported // on which cp -p does without
 	case n.isMadeUp():
 		err = errReserved
 	case n.session != nil && n.session.blind:

@@ -44,6 +44,7 @@ var ownAttributes = map[string]ownAttribute{
 	"where":       {id: osd.WhereAttribute, writable: true},
 	"format":      {id: osd.FormatAttribute, writable: true},
 	"writable":    {id: osd.WritableAttribute, writable: true},
+	"function":    {id: osd.FunctionAttribute, writable: true},
 	"rows":        {id: osd.RowsAttribute, number: true},
 	"columns":     {id: osd.ColumnsAttribute},
 	"description": {id: osd.DescriptionAttribute},
@@ -112,7 +113,7 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 		return []byte(n.id.String()), nil
 	case name == "fields" && byName:
 		return []byte(n.session.request.Fields), nil
-	case name == "plan" && n.session != nil:
+	case name == "plan" && n.session != nil && n.session.call == nil:
 		return f.planOf(in, n.session)
 	case byName || name == "plan":
 		return nil, nil
@@ -199,7 +200,7 @@ func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name
 		staged, _ := f.staged.get(n.id, in.Uid)
 		value = append([]byte{}, staged...)
 		f.staged.put(n.id, in.Uid, nil)
-	case a.id.Page == osd.SessionPage || name == "layout":
+	case a.id.Page == osd.SessionPage || name == "layout" || name == "function":
 		value = trimEnd(value)
 	case a.number && value != nil:
 		number, err := ParseSize(string(trimEnd(value)))

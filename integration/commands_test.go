@@ -82,7 +82,7 @@ func TestTableAndInfo(t *testing.T) {
 		shown=$(osdfs table t)
 		grep -Eq '^1 +id +int64' <<< "$shown"; has "$shown" 'date=dmy'
 		refuses 'line 2, column 1' 'of type date' osdfs table t --schema 'csv d:date'
-		refuses 'pax' 'csm, nsm and dsm' osdfs table t --layout pax
+		fails 'csm, nsm and dsm' osdfs table t --layout pax
 		shown=$(osdfs table t --schema 'auto(date=dmy)' --layout csm; osdfs info t)
 		grep -Eq 'day +date' <<< "$shown"; has "$shown" "$(get id t)"; has "$shown" 'user.note=\x1b[31m'
 		[[ $shown != *$'\e'* ]]

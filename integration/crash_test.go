@@ -81,7 +81,7 @@ func newCrasher(t *testing.T, cause string, seed uint64) *crasher {
 	}
 	c.sh(`osdfs format "$STORE" ` + flags)
 	c.boot()
-	c.sh(`mkdir -p "$MNT"/p/{a,b}; sync "$MNT"`)
+	c.sh(`mkdir -p "$MNT"/p/{a,b}; put layout nsm "$MNT/p/a"; put layout dsm "$MNT/p/b"; sync "$MNT"`)
 	c.work = newWorkload(c.mountPoint+"/p", seed)
 	c.work.done = c.record
 	t.Cleanup(func() {

@@ -49,7 +49,7 @@ func TestRefusalsAndPartitions(t *testing.T) {
 
 		is "$(ls -A "$MNT" | xargs)" 'p q top'
 		is "$(ls -A)" ''
-		is "$(ls .osd | xargs)" 'collections objects query stats'
+		is "$(ls .osd | xargs)" 'collections functions objects query stats'
 		grep -Eq '^osdfs_device_read_bytes_total [0-9]+$' .osd/stats
 		is "$(stat -c %s "$MNT/.osd/stats")" "$(cat "$MNT/.osd/stats" | wc -c)"
 		fails 'File exists' mkdir .osd

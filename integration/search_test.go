@@ -30,7 +30,7 @@ func TestFindingFilesByTheirAttributes(t *testing.T) {
 		q='.osd/query/n>0'; marked=b~$(id_of d/e/b.txt).txt; lists "$q" "a b.txt $marked"; lists "$MNT/$q" top
 		is "$(cd /; cat "$MNT/p/$q"/{a,b.txt,$marked} "$(readlink "$MNT/p/$q/a")" | xargs)" 'one two three one'
 		is "$(cd "$q"; pwd -P; cat a; stat -c %F a)" "$MNT/p/$q"$'\none\nsymbolic link'
-		lists ".osd/query/path like '%2Fusr%2F%'" a; test ! -e '.osd/query/n>2/a'; lists .osd 'collections objects query stats'
+		lists ".osd/query/path like '%2Fusr%2F%'" a; test ! -e '.osd/query/n>2/a'; lists .osd 'collections functions objects query stats'
 		cmp a .osd/objects/$(id_of a); test a -ef .osd/objects/$(id_of a); lists .osd/objects/$(id_of d)/ 'b.txt e'; is "$(ls .osd/objects | wc -l)" 5
 		# Another set of mounts may have ours anywhere.
 		is "$(unshare -m readlink "$q/b.txt")" ../../../d/b.txt`

@@ -18,6 +18,8 @@ type Part struct {
 	Header bool
 	// Fetch reads ranges of its payload, and lends them to use.
 	Fetch func(plan []Range, use func(parts [][]byte) error) error
+	// Cached, if the whole table can be kept at hand, keeps one thing for this part.
+	Cached func(make func() ([]byte, error)) ([]byte, error)
 }
 
 // share is what one copy of a part gives a session.
@@ -99,7 +101,7 @@ func (w *worker) eachColumn(p *Part, columns []reading, lines []lineSet, use fun
 	for i := range columns {
 		fields[i] = columns[i].index
 	}
-	return p.lend(fields, from, to, func(stored storedBlocks) error {
+	decode := func(stored storedBlocks) error {
 		for i := range columns {
 			w.values.Reset()
 			for block := from; block < to; block++ {
@@ -110,7 +112,11 @@ func (w *worker) eachColumn(p *Part, columns []reading, lines []lineSet, use fun
 			use(&columns[i], &w.values)
 		}
 		return nil
-	})
+	}
+	if p.arrangement == NSM && p.Cached != nil && len(fields) == 1 && from < to {
+		return p.lendFromAll(fields[0], decode)
+	}
+	return p.lend(fields, from, to, decode)
 }
 
 // sift finds what a share gives that its descriptor cannot tell.

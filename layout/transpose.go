@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"sync"
@@ -30,13 +31,8 @@ func (g *Group) lendBlocks(fields Selection, from, to int, parts [][]byte, use f
 	}
 	t, count := transposers.Get().(*transposer), len(chunks)-1
 	defer transposers.Put(t)
-	t.columns, t.ends = t.columns[:0], append(t.ends[:0], 0)
-	for block, records := from, parts[0]; block < to && count > 0; block++ {
-		b := g.blocks[block]
-		if !t.add(g, fields, count, b.lines, records[:b.bytes]) {
-			return corruptBlock(block)
-		}
-		records = records[b.bytes:]
+	if err := t.transpose(g, fields, from, to, parts[0]); err != nil {
+		return err
 	}
 	return use(func(i, block int) []byte {
 		if i == count {
@@ -44,6 +40,37 @@ func (g *Group) lendBlocks(fields Selection, from, to int, parts [][]byte, use f
 		}
 		at := (block-from)*count + i
 		return t.columns[t.ends[at]:t.ends[at+1]]
+	})
+}
+
+// lendFromAll is Part.lend for one field of NSM, where the others are about to be asked for: it
+// splits the records once for all of them.
+func (p *Part) lendFromAll(field int, use func(storedBlocks) error) error {
+	all, err := p.Cached(func() (all []byte, _ error) {
+		err := p.Fetch(p.Plan(nil, 0, len(p.blocks)), func(parts [][]byte) error {
+			t := transposers.Get().(*transposer)
+			defer transposers.Put(t)
+			err := p.checkParts(nil, 0, len(p.blocks), parts)
+			if err == nil {
+				err = t.transpose(p.Group, nil, 0, len(p.blocks), parts[0])
+			}
+			for _, end := range t.ends {
+				all = binary.LittleEndian.AppendUint32(all, uint32(4*len(t.ends)+end))
+			}
+			all = append(all, t.columns...)
+			return err
+		})
+		return all, err
+	})
+	if err != nil {
+		return err
+	}
+	return use(func(_, block int) []byte {
+		if field >= len(p.columns) {
+			return nil
+		}
+		ends := all[4*(block*len(p.columns)+field):]
+		return all[binary.LittleEndian.Uint32(ends):binary.LittleEndian.Uint32(ends[4:])]
 	})
 }
 
@@ -67,6 +94,18 @@ type transposer struct {
 }
 
 var transposers = sync.Pool{New: func() any { return new(transposer) }}
+
+func (t *transposer) transpose(g *Group, fields Selection, from, to int, records []byte) error {
+	t.columns, t.ends = t.columns[:0], append(t.ends[:0], 0)
+	for block, count := from, len(g.chunks(fields))-1; block < to && count > 0; block++ {
+		b := g.blocks[block]
+		if !t.add(g, fields, count, b.lines, records[:b.bytes]) {
+			return corruptBlock(block)
+		}
+		records = records[b.bytes:]
+	}
+	return nil
+}
 
 // add says whether the records were as many as they should be.
 func (t *transposer) add(g *Group, fields Selection, count, lines int, records []byte) bool {

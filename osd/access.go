@@ -65,12 +65,20 @@ func (s *Store) storedACL(o *object, name string) (acl.List, error) {
 	return acl.Parse(value)
 }
 
+// reguarded notes that an object's permissions or path may have changed. A directory's decide who
+// finds the members of collections beneath it.
+func (s *Store) reguarded(o *object) {
+	if o.isDirectory() {
+		s.membersVersion = s.tick()
+	}
+}
+
 func isACL(name string) bool { return name == AccessACL || name == DefaultACL }
 
 // setACL sets an ACL, or removes it if value is nil. An access ACL sets the
 // permission bits, and is kept only if it says more than they do.
 func (s *Store) setACL(o *object, name string, value []byte) error {
-	if value == nil {
+	if s.reguarded(o); value == nil {
 		return s.storeNamed(o, name, nil)
 	}
 	list, err := acl.Parse(value)

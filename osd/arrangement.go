@@ -54,6 +54,7 @@ func (s *Store) changeLayout(ctx context.Context, id ID, value []byte) error {
 			return s.arrangeAs(ctx, o, arranging{state: m.state, layout: value, isSameSchema: true})
 		}
 		return s.changeAttributes(value != nil, func() error {
+			o.Changed = now()
 			s.setLayout(o, value)
 			return nil
 		})
@@ -64,6 +65,5 @@ func (s *Store) changeLayout(ctx context.Context, id ID, value []byte) error {
 func (s *Store) setLayout(o *object, value []byte) {
 	if value != nil || o.attributes[LayoutAttribute].exists() {
 		s.store(o, LayoutAttribute, "", value)
-		o.Changed = now()
 	}
 }

@@ -69,6 +69,8 @@ func (s *Store) objectAttribute(o *object, a AttributeID) ([]byte, error) {
 		return []byte(layout.CSM.String()), nil
 	case sessionDefaults[a] != "" && o.is(meta.Session):
 		return []byte(sessionDefaults[a]), nil
+	case a.Page == PlatformPage && o.Partition == 0:
+		return s.platformAttribute(a.Number), nil
 	case a.Page == RootPages+InformationPage && o.Partition == 0:
 		return s.rootInformation(a.Number)
 	}
@@ -166,8 +168,11 @@ func (s *Store) storeAll(o *object, attributes []Attribute) {
 			for _, other := range s.bySerial {
 				other.limits = nil
 			}
-		case a.Page == SessionPage:
+		case o.is(meta.Session) && (a.Page == SessionPage || a.Page == FunctionPage):
 			o.Flags, o.version = o.Flags|meta.Configured, s.tick()
+			s.callsVersion = o.version
+		case a.Page == FunctionPage:
+			s.callsVersion = s.tick()
 		case a.AttributeID == SchemaAttribute && a.Value != nil: // a directory's
 			o.Flags |= meta.Bequeaths
 		case a.AttributeID == SchemaAttribute:
@@ -247,6 +252,8 @@ func (o *object) checkStorable(a Attribute) error {
 		if !o.is(meta.Session) {
 			return errNoSession
 		}
+	case a.AttributeID == FunctionAttribute:
+		return o.checkTakesFunction(a.Value)
 	case a.IsQuota():
 		return o.checkTakesQuota(a)
 	case o.attributes[a.AttributeID].exists() && isACL(o.attributes[a.AttributeID].name):

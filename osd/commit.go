@@ -28,6 +28,9 @@ type changes struct {
 
 // touch notes that an object's row, spans or attributes have changed.
 func (s *Store) touch(o *object) {
+	if o.is(meta.Member | meta.Collection) {
+		s.membersVersion = s.tick()
+	}
 	if s.overlay = nil; o.changedEpoch != s.epoch {
 		o.changedEpoch = s.epoch
 		s.pending.objects = append(s.pending.objects, o)

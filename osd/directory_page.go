@@ -34,6 +34,9 @@ func (s *Store) pageNames(o *object) (map[uint32][]byte, error) {
 	default:
 		standard(QuotasPage, kind+" Quotas")
 	}
+	if o.Partition == 0 {
+		names[PlatformPage] = pageName("osdfs", "Function Platform")
+	}
 	if o.is(meta.Table) {
 		names[RelationPage] = pageName("osdfs", "Relation Schema")
 	}
@@ -41,6 +44,8 @@ func (s *Store) pageNames(o *object) (map[uint32][]byte, error) {
 	for id, a := range o.attributes {
 		switch {
 		case !a.exists() || err != nil:
+		case id.Page == FunctionPage:
+			names[FunctionPage] = pageName("osdfs", "Function")
 		case id.Page == TablePage && id != legacyAttribute:
 			names[TablePage] = pageName("osdfs", "Table")
 		case IsApplicationPage(id.Page) && id.Number == 0: // an application names its page so

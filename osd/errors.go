@@ -5,6 +5,7 @@ import (
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/function"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 )
 
@@ -33,6 +34,14 @@ var (
 	// ErrBrokenTable means that writes have left a table that cannot be split
 	// into records. Its bytes can still be read and written.
 	ErrBrokenTable = errors.New("the table has no sessions until it is mended")
+)
+
+// Errors of functions.
+var (
+	ErrNotFunction = function.ErrInvalid
+	// ErrFunctionFailed comes with the trap, the exit code or the limit, and the function's stderr.
+	ErrFunctionFailed = function.ErrFailed
+	ErrBusy           = function.ErrBusy
 )
 
 // Errors of the store.

@@ -32,6 +32,8 @@ type FormatOptions struct {
 	Devices []string
 	// Probe finds the devices' geometry by timing reads.
 	Probe bool
+	// Probed, if set, is told of each device as its probe ends.
+	Probed func(path string, found device.Geometry)
 	// Size is each device's capacity in bytes. Zero takes all of an existing
 	// device, and lets a new image grow as far as the host allows.
 	Size int64
@@ -108,7 +110,7 @@ func format(directory string, options FormatOptions) (err error) {
 	if err != nil {
 		return err
 	}
-	deviceOptions := device.FormatOptions{Size: options.Size, Force: options.Force, Probe: options.Probe}
+	deviceOptions := device.FormatOptions{Size: options.Size, Force: options.Force, Probe: options.Probe, Probed: options.Probed}
 	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
 	label, err := device.Format(deviceOptions, blanks...)
 	if err == nil {

@@ -55,6 +55,8 @@ type Stat struct {
 	// Session says that the object is a named session, and Configured that an
 	// attribute of the session has been set.
 	Session, Configured bool
+	// Temporary, which only Stat sets, says that MakeTemporary has made it and it has no name yet.
+	Temporary bool
 	// Collection says that the object is one. Its Mode is a directory's.
 	Collection bool
 }

@@ -240,7 +240,7 @@ func (s *Store) inheritSchema(o *object) error {
 	}
 	states, err := layout.ParseStates(legacy)
 	for _, state := range states {
-		if err = s.makeTable(s.closing, o, state, true); !errors.Is(err, layout.ErrMisfit) {
+		if err = s.makeTable(s.closing, o, arranging{state: &state, checked: true, isInherited: true}); !errors.Is(err, layout.ErrMisfit) {
 			break
 		}
 	}

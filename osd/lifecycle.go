@@ -60,15 +60,20 @@ func (s *Store) create(partition, requested uint64, made func(*object) error) er
 	})
 }
 
-// CreateAndWrite is Create and Write, wholly or not at all: the OSD CREATE AND WRITE command.
-func (s *Store) CreateAndWrite(partition, requested uint64, p []byte, offset int64) (ID, error) {
-	// Until it has its bytes it counts as removed, and so would end with a crash.
+// createUnborn opens a new object that counts as removed until it is revived, and so would end
+// with a crash.
+func (s *Store) createUnborn(partition, requested uint64) (*handle, error) {
 	h := &handle{store: s}
-	err := s.create(partition, requested, func(o *object) error {
+	return h, s.create(partition, requested, func(o *object) error {
 		h.object, o.isUnborn = o, true
 		s.addHandles(o, 1)
 		return s.doom(o) // which cannot fail for a new object
 	})
+}
+
+// CreateAndWrite is Create and Write, wholly or not at all: the OSD CREATE AND WRITE command.
+func (s *Store) CreateAndWrite(partition, requested uint64, p []byte, offset int64) (ID, error) {
+	h, err := s.createUnborn(partition, requested)
 	if err != nil {
 		return ID{}, err
 	}

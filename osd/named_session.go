@@ -29,6 +29,7 @@ var sessionDefaults = map[AttributeID]string{FieldsAttribute: allFields, WhereAt
 // settingsOf returns what a named session asks for, after some changes.
 func (s *Store) settingsOf(session *object, changes []Attribute) (t target, err error) {
 	values := maps.Clone(sessionDefaults)
+	values[FunctionAttribute] = ""
 	for id := range values {
 		value, err := s.storedValue(session, id)
 		if err != nil {
@@ -47,17 +48,25 @@ func (s *Store) settingsOf(session *object, changes []Attribute) (t target, err 
 	if t.writable = values[WritableAttribute] == "1"; !t.writable && values[WritableAttribute] != "0" {
 		return t, fmt.Errorf("%w: writable is 1 or 0", ErrInvalid)
 	}
-	t.request.Format, err = layout.ParseFormat(values[FormatAttribute])
+	if t.runs = values[FunctionAttribute] != "" || values[FormatAttribute] == ResultExtension; t.runs && t.writable {
+		return t, fmt.Errorf("%w: a function's output cannot be written to", ErrInvalid)
+	}
+	if values[FormatAttribute] != ResultExtension {
+		t.request.Format, err = layout.ParseFormat(values[FormatAttribute])
+	}
 	return t, err
 }
 
 // checkSettings says whether a named session's table suits some changes of its
 // attributes. What is only taken away can always be.
 func (s *Store) checkSettings(session ID, changes []Attribute) error {
-	if !slices.ContainsFunc(changes, func(a Attribute) bool { return a.Page == SessionPage && a.Value != nil }) {
+	if !slices.ContainsFunc(changes, func(a Attribute) bool { return (a.Page == SessionPage || a.Page == FunctionPage) && a.Value != nil }) {
 		return nil
 	}
 	if stat, err := s.Stat(session); err != nil || !stat.Session {
+		if !slices.ContainsFunc(changes, func(a Attribute) bool { return a.Page == SessionPage }) {
+			return err
+		}
 		return cmp.Or(err, errNoSession)
 	}
 	present, err := s.pinTarget(session, layout.Request{})

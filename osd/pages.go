@@ -48,6 +48,10 @@ const (
 	RelationPage = 0x8003
 	TablePage    = 0xF000
 	SessionPage  = 0xF001
+	FunctionPage = 0xF003
+	// PlatformPage is the root's. From 1 on: the interface that functions import, their processor and
+	// the device's; then in eight bytes each the FunctionLimits, with the time in milliseconds, and MaxFunction.
+	PlatformPage = RootPages + FunctionPage
 	// NamedPage holds the attributes that have names. It is the first of the
 	// application pages, which the device stores and never interprets.
 	NamedPage = 0x10000
@@ -105,6 +109,10 @@ var (
 	FormatAttribute = AttributeID{SessionPage, 3}
 	// WritableAttribute is "1" for a LiveSession, or "0".
 	WritableAttribute = AttributeID{SessionPage, 4}
+
+	// FunctionAttribute is the default function of a file or a collection, as Invocation spells it.
+	// A named session that has one gives its output.
+	FunctionAttribute = AttributeID{FunctionPage, 1}
 
 	// stateAttribute is a table's layout.State.
 	stateAttribute = AttributeID{TablePage, 0x100}

@@ -35,8 +35,11 @@ func (s *Store) remove(o *object) error {
 		return s.doom(o)
 	}
 	for i := 0; i < len(entries) && err == nil; i++ {
-		var parent *object
-		if parent, err = s.getSerial(entries[i].Parent); err == nil {
+		parent := functionRegister()
+		if entries[i].Parent != parent.Serial {
+			parent, err = s.getSerial(entries[i].Parent)
+		}
+		if err == nil {
 			err = s.unlink(parent, entries[i].Name, o)
 		}
 	}

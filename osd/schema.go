@@ -132,16 +132,15 @@ func (s *Store) changeSchema(ctx context.Context, id ID, next func(present *layo
 		case schema == nil:
 			return s.arrangeAs(ctx, o, arranging{})
 		default:
-			return s.makeTable(ctx, o, layout.Declare(schema), schema.Checked())
+			return s.makeTable(ctx, o, arranging{state: new(layout.Declare(schema)), checked: schema.Checked()})
 		}
 	})
 }
 
 // withSchemaLocked runs work on a file as it then is, but for its snapshot.
 func (s *Store) withSchemaLocked(ctx context.Context, id ID, work func(context.Context, *object, moment) error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(s.closing, cancel)()
+	ctx, done := s.whileOpen(ctx)
+	defer done()
 	o, err := s.pinTable(id)
 	if err != nil {
 		return err
@@ -170,14 +169,15 @@ type arranging struct {
 	layout []byte
 	// If checked, it must fit. With the same schema its sessions go on as they are.
 	checked, isSameSchema bool
+	// isInherited keeps the time of change, which a program that is copying the file watches.
+	isInherited bool
 }
 
-func (s *Store) makeTable(ctx context.Context, o *object, state layout.State, checked bool) error {
-	value, err := s.layoutFor(o)
-	if err != nil {
+func (s *Store) makeTable(ctx context.Context, o *object, a arranging) (err error) {
+	if a.layout, err = s.layoutFor(o); err != nil {
 		return err
 	}
-	return s.arrangeAs(ctx, o, arranging{state: &state, layout: value, checked: checked})
+	return s.arrangeAs(ctx, o, a)
 }
 
 // arrangeAs stores an object anew. The caller has locked its schema.
@@ -196,6 +196,9 @@ func (s *Store) arrangeAs(ctx context.Context, o *object, a arranging) error {
 		return err
 	}
 	return s.install(placement.Abandon, func() error {
+		if !a.isInherited {
+			o.Changed = now()
+		}
 		if state != nil {
 			s.setLayout(o, a.layout)
 		}
@@ -246,7 +249,7 @@ func (s *Store) declare(o *object, state *layout.State, since *extent.Snapshot, 
 		s.placing.done++
 	}
 	delete(s.placing.owed, o)
-	o.version, o.Changed = s.tick(), now()
+	o.version = s.tick()
 	return nil
 }
 

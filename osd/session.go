@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -56,6 +57,9 @@ type session struct {
 // session's attributes set. The ID of a named session opens that, and the request
 // is ignored. A file that is to inherit a schema does so first.
 func (s *Store) OpenSession(id ID, request layout.Request) (Session, error) {
+	if s.runsFunction(id) {
+		return s.OpenResult(context.Background(), id, Call{}, User{})
+	}
 	t, err := s.pinTarget(id, request)
 	if err != nil {
 		return nil, err
@@ -71,8 +75,9 @@ func (s *Store) OpenSession(id ID, request layout.Request) (Session, error) {
 // target is the pinned table or heir that a session is of.
 type target struct {
 	*object
-	request  layout.Request
-	writable bool
+	request layout.Request
+	// A named session may be writable, or give what a function makes of the request.
+	writable, runs bool
 	// settings is the version of a named session's attributes.
 	settings uint64
 }
@@ -148,6 +153,9 @@ func (s *session) startStream() {
 // number that changes whenever the session's bytes may have. It is quick: where
 // it would take much work to tell, it leaves that to OpenSession.
 func (s *Store) SessionVersion(id ID, request layout.Request) (uint64, error) {
+	if s.runsFunction(id) {
+		return s.ResultVersion(id, Call{}, User{})
+	}
 	t, err := s.pinTarget(id, request)
 	if err != nil {
 		return 0, err

@@ -11,7 +11,9 @@ func (s *Store) Stat(id ID) (Stat, error) {
 	if err != nil {
 		return Stat{}, err
 	}
-	return statOf(&o.Object), nil
+	stat := statOf(&o.Object)
+	stat.Temporary = o.temporary
+	return stat, nil
 }
 
 // StatChange is a change of standard attributes. What is nil stays as it is.
@@ -56,6 +58,7 @@ func (s *Store) SetStat(id ID, c StatChange) (stat Stat, err error) {
 			s.wrote(o, 0)
 		}
 		c.apply(o)
+		s.reguarded(o)
 		s.touch(o)
 		stat = statOf(&o.Object)
 		return nil

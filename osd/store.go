@@ -14,6 +14,7 @@ import (
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/function"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 	"github.com/osdfs/osdfs/osd/internal/table"
@@ -38,7 +39,8 @@ type Options struct {
 	// MountPoint is named to other processes that find the store in use.
 	MountPoint string
 	// Log takes what goes wrong in the background. The default is slog's.
-	Log *slog.Logger
+	Log       *slog.Logger
+	Functions FunctionLimits
 	// VirtualTime makes a modelled disk count the time that it would take, rather than take it.
 	VirtualTime bool
 	// WrapDevice, if set, is put between the store and its device.
@@ -47,15 +49,18 @@ type Options struct {
 
 // Store is an open store. One process at a time can have it open.
 type Store struct {
-	lock       *storeLock
-	dev        device.Device
-	db         *meta.DB
-	pool       *extent.Pool
-	readahead  *readahead.Budget
-	plans      table.Plans
-	log        *slog.Logger
-	readOnly   bool
-	mountPoint string
+	lock                      *storeLock
+	dev                       device.Device
+	db                        *meta.DB
+	pool                      *extent.Pool
+	readahead                 *readahead.Budget
+	plans                     table.Plans
+	log                       *slog.Logger
+	readOnly                  bool
+	mountPoint, directoryPath string
+	runner                    *function.Runner
+	// results has a lock of its own, which comes before mu.
+	results results
 
 	// closing ends the background work, and any placement.
 	closing    context.Context
@@ -82,6 +87,9 @@ type Store struct {
 	grown bool
 	// clock rises with each use of an object and each new version of one.
 	clock uint64
+	// membersVersion changes with whatever may change what a collection gives a function, and
+	// callsVersion with the names of functions and the settings that lead to them.
+	membersVersion, callsVersion uint64
 	// entries and names shadow the database until they are committed.
 	entries *btree.BTreeG[entryChange]
 	names   map[string]uint32
@@ -116,6 +124,7 @@ func Open(directory string, options Options) (*Store, error) {
 	}
 	s := &Store{
 		log: cmp.Or(options.Log, slog.Default()), readOnly: options.ReadOnly, mountPoint: options.MountPoint,
+		directoryPath: directory, runner: function.NewRunner(options.Functions),
 		byID: map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
 		entries: btree.NewBTreeGOptions(entryChange.less, btree.Options{NoLocks: true}),
 		doomed:  map[*object]struct{}{}, heirDirectories: map[*object]struct{}{},
@@ -136,10 +145,12 @@ func Open(directory string, options Options) (*Store, error) {
 		s.background.Go(func() { s.finishResumedSweep(resumed) })
 	}
 	s.background.Go(s.commitRegularly)
+	s.background.Go(func() { s.every(reviewInterval, s.reviewResults) })
 	if !s.readOnly {
 		s.background.Go(s.placeRegularly)
 		s.background.Go(s.compactRegularly)
 		s.background.Go(s.restRegularly)
+		s.background.Go(func() { s.pruneCompiled(0) })
 	}
 	return s, nil
 }
@@ -200,6 +211,24 @@ func (s *Store) resume() error {
 	return err
 }
 
+// whileOpen returns a context that also ends when the store closes, which waits for done.
+func (s *Store) whileOpen(ctx context.Context) (_ context.Context, done func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if errors.Is(s.refusal, ErrClosed) {
+		cancel()
+		return ctx, cancel
+	}
+	s.background.Add(1)
+	stop := context.AfterFunc(s.closing, cancel)
+	return ctx, func() {
+		stop()
+		cancel()
+		s.background.Done()
+	}
+}
+
 // Close makes every change durable and releases the store. Handles and sessions
 // that are still open fail from then on.
 func (s *Store) Close() error {
@@ -212,6 +241,8 @@ func (s *Store) Close() error {
 	s.mu.Unlock()
 	s.beginClose()
 	s.background.Wait()
+	s.runner.Close()
+	s.dropResults()
 	err := s.Flush()
 
 	s.committing.Lock()
@@ -253,6 +284,8 @@ type Usage struct {
 	UnplacedTables, FragmentedFiles int64
 	// Inodes is how many objects have ever been made.
 	Inodes int64
+	// FunctionRuns counts instances, and KeptResults is those that are at hand now.
+	FunctionRuns, RunningFunctions, Compilations, KeptResults int64
 	// ExaminedObjects and IndexEntries are what lists, queries and searches have read.
 	ExaminedObjects, IndexEntries int64
 }
@@ -261,6 +294,9 @@ type Usage struct {
 func (s *Store) Usage() (Usage, error) {
 	space, err := s.pool.Space()
 	c := s.pool.Counts()
+	s.results.mu.Lock()
+	kept := int64(len(s.results.kept))
+	s.results.mu.Unlock()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return Usage{
@@ -270,6 +306,7 @@ func (s *Store) Usage() (Usage, error) {
 		Commits: s.commits, Placements: s.placing.done, Compactions: s.compacting.done,
 		RunningPlacements: s.placing.begun - s.placing.ended, RunningCompactions: s.compacting.begun - s.compacting.ended,
 		UnplacedTables: int64(len(s.placing.owed)), FragmentedFiles: int64(len(s.compacting.owed)),
+		FunctionRuns: s.runner.Runs.Load(), RunningFunctions: s.runner.Running.Load(), Compilations: s.runner.Compilations.Load(), KeptResults: kept,
 		Inodes: s.counters.Serial - FirstID, ExaminedObjects: s.examined.Load(), IndexEntries: s.indexed.Load(),
 	}, err
 }

@@ -149,6 +149,9 @@ func (s *Store) detach(parent *object, name string, o *object) {
 
 func (s *Store) relink(parent *object, name string, o *object, child int64) {
 	s.setEntry(parent, name, child)
+	if s.reguarded(o); parent.Serial == -meta.RootSerial {
+		s.callsVersion = s.tick()
+	}
 	o.Changed = now()
 	s.touch(o)
 	// A table's sessions come and go without changing the table.
@@ -159,7 +162,11 @@ func (s *Store) relink(parent *object, name string, o *object, child int64) {
 }
 
 // Link gives an object that is no directory another name.
-func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
+func (s *Store) Link(id, directory ID, name string) (Stat, error) {
+	return s.link(id, directory, name, NoReplace)
+}
+
+func (s *Store) link(id, directory ID, name string, mode RenameMode) (stat Stat, err error) {
 	err = s.grow(nil, func() error {
 		parent, err := s.directory(directory)
 		if err != nil {
@@ -174,13 +181,19 @@ func (s *Store) Link(id, directory ID, name string) (stat Stat, err error) {
 		case o.isDirectory() || o.is(meta.Session|meta.Collection) || o.Links >= maxLinks:
 			return fmt.Errorf("%w: %v cannot have another name", ErrNotPermitted, id)
 		}
-		if err := s.checkFree(parent, name); err != nil {
+		replaced, err := s.child(parent, name)
+		if err == nil && (replaced == nil || mode != Replace) {
+			err = s.checkFree(parent, name)
+		}
+		if err = cmp.Or(err, s.checkPartition(parent, o)); err != nil {
 			return err
 		}
-		if err := s.checkPartition(parent, o); err != nil {
-			return err
+		bestow, err := s.prepareLegacy(o, parent, parent, name, replaced)
+		if err == nil && replaced != nil {
+			if err = checkKind(replaced, false); err == nil {
+				err = s.unlink(parent, name, replaced)
+			}
 		}
-		bestow, err := s.prepareLegacy(o, parent, parent, name, nil)
 		if err != nil {
 			return err
 		}

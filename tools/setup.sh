@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian or Ubuntu packages that building and the demonstration need,
-# or with the argument "test" the tests too; or else prints the command that does.
+# or with the argument "functions" or "test" those too; or else prints the command that does.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -15,6 +15,10 @@ missing=()
 needs=(gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils findmnt:util-linux)
 if [ "${1:-}" = test ]; then
   needs+=(tar:tar losetup:mount mkfs.ext4:e2fsprogs setfacl:acl setcap:libcap2-bin git:git sqlite3:sqlite3 rsync:rsync fio:fio script:bsdutils jq:jq awk:mawk zstd:zstd)
+fi
+if [ -n "${1:-}" ] && ! clang --target=wasm32-wasi -x c -o /dev/null - <<< '#include <stdio.h>
+int main(void) {}' 2> /dev/null; then
+  missing+=(clang lld wasi-libc libclang-rt-dev-wasm32)
 fi
 for need in "${needs[@]}"; do
   command -v "${need%%:*}" > /dev/null || missing+=("${need#*:}")

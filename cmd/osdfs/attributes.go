@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pkg/xattr"
 	"golang.org/x/sys/unix"
@@ -24,9 +25,21 @@ func objectID(path string) (string, error) {
 		return "", fmt.Errorf("%q is no file or directory of a mounted store: copy it into one first", path)
 	}
 	if err != nil {
-		return "", fmt.Errorf("%q: %w", path, cause(err))
+		return "", explainOpen(path, err)
 	}
 	return string(id), nil
+}
+
+// explainOpen is explain for a path that could not be reached. If it names a session, the reason
+// is with its table.
+func explainOpen(path string, err error) error {
+	for end := strings.LastIndexByte(path, '@'); end > strings.LastIndexByte(path, '/'); end = strings.LastIndexByte(path[:end], '@') {
+		reason, absent := xattr.Get(path[:end], ownPrefix+"error")
+		if absent == nil && !errors.Is(err, unix.EACCES) {
+			return fmt.Errorf("%q: %s", path, reason)
+		}
+	}
+	return fmt.Errorf("%q: %w", path, cause(err))
 }
 
 // cause strips the operation and the path from an error of a system call.

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -23,11 +24,17 @@ func formatCommand() *cobra.Command {
   osdfs format store --device /dev/sdb --device /dev/sdc --probe
   osdfs format store --device model:cheetah`,
 		Args: cobra.ExactArgs(1),
-		RunE: run(func(_ *cobra.Command, args []string) (err error) {
+		RunE: run(func(cmd *cobra.Command, args []string) (err error) {
 			if size != "" {
 				if options.Size, err = parseSize(size); err != nil {
 					return err
 				}
+			}
+			if slices.Contains(options.Devices, "") {
+				return misuse{errors.New("--device is empty")}
+			}
+			options.Probed = func(path string, g device.Geometry) {
+				fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable(path), tracksOf(g))
 			}
 			if err = osd.Format(args[0], options); errors.Is(err, device.ErrNotEmpty) {
 				return fmt.Errorf("%w: choose another, or add --force to overwrite it", err)
@@ -40,4 +47,11 @@ func formatCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&options.Probe, "probe", false, "find the tracks of a disk that rotates, by timing reads")
 	cmd.Flags().BoolVar(&options.Force, "force", false, "overwrite an existing store, or data on the device")
 	return cmd
+}
+
+func tracksOf(g device.Geometry) string {
+	if !g.Rotates() {
+		return "no tracks found, so it is taken for flash"
+	}
+	return fmt.Sprintf("tracks of %s to %s; zones: %d; %d tracks are within %.2f of a revolution", size(g.Zones[0].Track), size(g.Zones[len(g.Zones)-1].Track), len(g.Zones), g.Reach, g.Settle)
 }

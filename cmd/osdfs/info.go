@@ -77,7 +77,7 @@ func gather(path string) (*information, error) {
 		return nil, err
 	}
 	for _, name := range names {
-		if name == ownPrefix+"schema" {
+		if name == ownPrefix+"schema" && !stat.IsDir() {
 			continue // the description has it whole
 		}
 		value, err := xattr.Get(path, name)

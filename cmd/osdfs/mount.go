@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
@@ -18,6 +20,7 @@ import (
 type mountRequest struct {
 	store, mountPoint string
 	cacheBytes        int64
+	functions         osd.FunctionLimits
 	options           fs.Options
 }
 
@@ -33,6 +36,8 @@ Options, between commas:
   ro            read-only
   allow_other   let other users in, as the files' permissions allow
   cache=SIZE    bound the daemon's cache (default 256M)
+  function_memory=SIZE, function_time=DURATION, function_output=SIZE, function_workers=N
+                the limits of functions (default 256M, 30s, 1G, 8)
   noexec, nosuid, nodev, and for root suid, dev: as for mount(8)`,
 		Example: `  osdfs mount store mnt
   osdfs mount store mnt -f -o ro,cache=1G`,
@@ -80,7 +85,7 @@ func noStore(store string) error {
 	return fmt.Errorf("%w at %q: check the path, or make one with osdfs format", osd.ErrNoStore, store)
 }
 
-func (r *mountRequest) addOption(option string) (err error) {
+func (r *mountRequest) addOption(option string) error {
 	switch option {
 	case "ro", "rw":
 		r.options.ReadOnly = option == "ro"
@@ -94,11 +99,31 @@ func (r *mountRequest) addOption(option string) (err error) {
 	case "", "defaults", "noatime", "default_permissions", "qos=off":
 		// These are how every mount works.
 	default:
-		size, ok := strings.CutPrefix(option, "cache=")
-		if !ok {
-			return misuse{fmt.Errorf("unknown mount option %q", option)}
+		return r.addValue(option)
+	}
+	return nil
+}
+
+func (r *mountRequest) addValue(option string) (err error) {
+	switch key, value, _ := strings.Cut(option, "="); key {
+	case "cache":
+		r.cacheBytes, err = parseSize(value)
+	case "function_memory":
+		if r.functions.Memory, err = parseSize(value); r.functions.Memory > 4<<30 {
+			err = misuse{errors.New("a function's memory is at most 4G")}
 		}
-		r.cacheBytes, err = parseSize(size)
+	case "function_output":
+		r.functions.Output, err = parseSize(value)
+	case "function_time":
+		if r.functions.Time, _ = time.ParseDuration(value); r.functions.Time <= 0 {
+			err = misuse{fmt.Errorf("%q is no time: write one like 500ms or 30s", value)}
+		}
+	case "function_workers":
+		if r.functions.Workers, _ = strconv.Atoi(value); r.functions.Workers <= 0 {
+			err = misuse{fmt.Errorf("%q is no number of workers", value)}
+		}
+	default:
+		err = misuse{fmt.Errorf("unknown mount option %q", option)}
 	}
 	return err
 }

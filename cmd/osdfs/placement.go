@@ -22,7 +22,7 @@ func printPlacement(w io.Writer, d *osd.Description, p *osd.Placement) {
 	if len(p.Columns) == 0 {
 		return
 	}
-	fmt.Fprintf(w, "\nWhere a read of each column goes, from %s into the device (%s):\n", size(p.Whole.Offset), kind)
+	fmt.Fprintf(w, "\nWhere a read of each column goes, from %s into the device (%s); darker cells are fuller:\n", size(p.Whole.Offset), kind)
 	fmt.Fprintf(w, "COLUMN\tALL, %s A CELL\tTHE START, %s A CELL\n", size(p.Whole.CellBytes), size(p.Start.CellBytes))
 	for i, c := range p.Columns[:min(len(p.Columns), len(d.Columns))] {
 		fmt.Fprintf(w, "%s\t%s\t%s\n", bound(d.Columns[i].Name), strip(c.Whole[:], p.Whole), strip(c.Start[:], p.Start))
@@ -49,7 +49,7 @@ func printPlan(w io.Writer, p *osd.Plan) {
 	}
 	fmt.Fprintf(w, "reading\t%s\n", explainPass(p, p.Reading))
 	if p.UnplacedBytes > 0 {
-		fmt.Fprintf(w, "in no group\t%s, read whole\n", size(p.UnplacedBytes))
+		fmt.Fprintf(w, "not placed\t%s, read whole\n", size(p.UnplacedBytes))
 	}
 }
 

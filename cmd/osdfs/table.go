@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
+	tables "github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd"
 )
 
@@ -31,6 +33,9 @@ func tableCommand() *cobra.Command {
   osdfs table mnt/sales.csv --layout nsm`,
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(cmd *cobra.Command, args []string) error {
+			if _, err := tables.ParseArrangement(layout); err != nil && cmd.Flags().Changed("layout") {
+				return misuse{err}
+			}
 			return makeTable(cmd.OutOrStdout(), args[0], schema, layout, cmd.Flags().Changed("schema"))
 		}),
 	}
@@ -50,22 +55,21 @@ func makeTable(out io.Writer, path, schema, layout string, hasSchema bool) error
 			return err
 		}
 	}
-	if layout != "" {
-		if err := withProgress(path, func() error { return xattr.Set(path, ownPrefix+"layout", []byte(layout)) }); err != nil {
-			return explain(path, err)
-		}
-		// A change of layout alone leaves the schema as it is.
-		if _, err := xattr.Get(path, ownPrefix+"part.0.schema"); err == nil && !hasSchema {
-			text = nil
-		}
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
 	}
-	if text != nil {
-		if err := withProgress(path, func() error { return setSchema(path, text) }); err != nil {
-			return err
-		}
+	// A layout alone leaves a table's schema, or a directory's lack of one, as it is.
+	_, absent := xattr.Get(path, ownPrefix+"part.0.schema")
+	if layout != "" && !hasSchema && (absent == nil || info.IsDir()) {
+		text = nil
 	}
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		_, err := fmt.Fprintf(out, "Files that are made in %s or moved beneath it from now on take this schema if they fit.\n", printable(path))
+	if err := withProgress(path, func() error { return setBoth(path, text, layout, absent == nil) }); err != nil {
+		return err
+	}
+	if info.IsDir() {
+		taken := map[bool]string{true: "this schema if they fit", false: "this layout as they become tables"}[text != nil]
+		_, err := fmt.Fprintf(out, "Files that are made in %s or moved beneath it from now on take %s.\n", printable(path), taken)
 		return err
 	}
 	description, err := readJSON[osd.Description](path, "description")
@@ -75,6 +79,34 @@ func makeTable(out io.Writer, path, schema, layout string, hasSchema bool) error
 	w := newTabwriter(out)
 	printTable(w, description)
 	return w.Flush()
+}
+
+// setBoth sets a schema and a layout, either of which may be empty. If the schema does not fit, it
+// leaves the layout as it was.
+func setBoth(path string, schema []byte, layout string, isTable bool) error {
+	const name = ownPrefix + "layout"
+	before, absent := xattr.Get(path, name)
+	if isTable && schema != nil {
+		if err := setSchema(path, schema); err != nil {
+			return err
+		}
+	}
+	if layout != "" {
+		if err := xattr.Set(path, name, []byte(layout)); err != nil {
+			return explain(path, err)
+		}
+	}
+	if isTable || schema == nil {
+		return nil
+	}
+	switch err := setSchema(path, schema); { // after the layout, so that it is placed only once
+	case err == nil || layout == "":
+		return err
+	case absent != nil:
+		return errors.Join(err, xattr.Remove(path, name))
+	default:
+		return errors.Join(err, xattr.Set(path, name, before))
+	}
 }
 
 // withProgress shows how far a file's placement is while work runs, on a terminal.
@@ -110,6 +142,9 @@ func printTable(w io.Writer, d *osd.Description) {
 	stored := int64(0)
 	for _, c := range d.Columns {
 		stored += c.StoredBytes
+	}
+	if d.Layout == "nsm" { // with what stands between the cells
+		stored = d.PlacedBytes
 	}
 	fmt.Fprintf(w, "schema\t%s\n", printable(d.Schema))
 	if t := d.Text; t != nil {

@@ -43,7 +43,7 @@ func (b *bench) run() (results []result, err error) {
 	parts := []struct {
 		name string
 		run  func() ([]result, error)
-	}{{"tables", b.tables}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}}
+	}{{"tables", b.tables}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}, {"functions", b.functions}}
 	err = b.format()
 	for _, part := range parts {
 		if err == nil && (b.only == "" || b.only == part.name) {

@@ -49,9 +49,9 @@ func (p *Pool) Transient(group *layout.Group) Rows {
 // TransientID returns a number that no extent has, nor anything else.
 func (p *Pool) TransientID() int64 { return p.lastTransient.Add(-1) }
 
-// Cached returns a piece of what has a TransientID, having it made unless it is at hand.
+// Cached returns a piece of an extent or of what has a TransientID, having it made unless it is at hand.
 func (p *Pool) Cached(id int64, piece int, make func() ([]byte, error)) ([]byte, error) {
-	return p.bytes.Get(bytesKey{extent: id, block: piece}, func() ([]byte, int, error) {
+	return p.bytes.Get(bytesKey{extent: id, part: madePart, block: piece}, func() ([]byte, int, error) {
 		made, err := make()
 		return made, cap(made), err
 	})
@@ -137,26 +137,11 @@ func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake f
 	if r.extent != nil && r.Verbatim(fields) {
 		return r.pool.readStored(r.extent, dst, int64(plan[0].Offset), plan[0].Access)
 	}
-	return r.fetch(plan, remake, func(parts [][]byte) error { return r.Render(dst, fields, from, to, parts) })
+	return r.Fetch(plan, remake, func(parts [][]byte) error { return r.Render(dst, fields, from, to, parts) })
 }
 
 // Fetch reads ranges of the payload, and lends them to use. It may change the plan.
 func (r Rows) Fetch(plan []layout.Range, remake func() ([]byte, error), use func(parts [][]byte) error) error {
-	if r.extent == nil || r.Arrangement() != layout.NSM || int64(plan[0].Length) < r.Size(nil) {
-		return r.fetch(plan, remake, use)
-	}
-	// A columnar format asks for the same records again for each field.
-	payload, err := r.pool.bytes.Get(bytesKey{extent: r.id, part: recordsPart}, func() ([]byte, int, error) {
-		payload := device.Aligned(int(device.RoundUp(r.extent.size)))
-		return payload, cap(payload), r.pool.readStored(r.extent, payload, 0, device.Exact)
-	})
-	if err != nil {
-		return err
-	}
-	return use(layout.Slice(payload, plan))
-}
-
-func (r Rows) fetch(plan []layout.Range, remake func() ([]byte, error), use func(parts [][]byte) error) error {
 	if !slices.ContainsFunc(plan, func(part layout.Range) bool { return part.Length > 0 }) {
 		return use(make([][]byte, len(plan)))
 	}
@@ -175,4 +160,9 @@ func (r Rows) fetch(plan []layout.Range, remake func() ([]byte, error), use func
 		return err
 	}
 	return use(layout.Slice(scratch, plan))
+}
+
+// Cached keeps one thing that is made from a stored group.
+func (r Rows) Cached(make func() ([]byte, error)) ([]byte, error) {
+	return r.pool.Cached(r.id, 0, make)
 }

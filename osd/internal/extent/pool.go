@@ -48,6 +48,9 @@ type Pool struct {
 	bytes   *cache.Cache[bytesKey, []byte]
 	groups  *cache.Cache[int64, *layout.Group]
 
+	// CacheBytes is the size of the cache of bytes.
+	CacheBytes int64
+
 	flushSlots, renderSlots chan struct{}
 	flushing                sync.WaitGroup
 	written                 atomic.Int64
@@ -72,7 +75,7 @@ type Pool struct {
 // NewPool returns the pool of a store, which has no free space until Recover.
 func NewPool(dev device.Device, db *meta.DB, counters meta.Counters, cacheBytes int64) *Pool {
 	return &Pool{
-		dev: dev, planner: device.NewPlanner(dev), db: db, series: map[*Series]struct{}{},
+		dev: dev, planner: device.NewPlanner(dev), db: db, CacheBytes: cacheBytes - cacheBytes/4, series: map[*Series]struct{}{},
 		bytes: cache.New[bytesKey, []byte](cacheBytes - cacheBytes/4), groups: cache.New[int64, *layout.Group](cacheBytes / 4),
 		flushSlots: make(chan struct{}, concurrentFlushes), renderSlots: make(chan struct{}, concurrentRenders),
 		allocator: device.NewAllocator(nil), nextID: counters.Extent, accounts: accounts{allotted: counters.Allotted},

@@ -17,11 +17,11 @@ type bytesKey struct {
 	fields string
 }
 
-// The keys of a spelled block, of a spelled excerpt, and of the payload of NSM.
+// The keys of a spelled block, of a spelled excerpt, and of what is Cached.
 const (
 	renderedPart = meta.Parts + iota
 	excerptPart
-	recordsPart
+	madePart
 )
 
 // unrecordedPart returns a part that is only in memory as yet, or nil.

@@ -17,7 +17,7 @@ var replacements = [...]struct {
 	loss, find string
 	mend       []string
 }{
-	{"this collection's owner, permissions and times are lost", `SELECT child FROM entries WHERE parent < 0 EXCEPT SELECT serial FROM objects`, []string{
+	{"this collection's owner, permissions and times are lost", `SELECT child FROM entries WHERE parent < -1 EXCEPT SELECT serial FROM objects`, []string{
 		`INSERT OR IGNORE INTO objects SELECT ?1, coalesce((SELECT partition FROM objects WHERE serial = -e.parent), -e.parent), ?1, 256, 0, 448, ` + owner + `,
 			0, 1, 0, 0, 0, ` + now + `, 0 FROM entries e WHERE child = ?1`,
 	}},

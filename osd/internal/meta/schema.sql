@@ -44,7 +44,7 @@ CREATE UNIQUE INDEX objects_by_id ON objects (partition, id);
 CREATE INDEX objects_unfinished ON objects (serial) WHERE flags & 1059;
 
 -- A directory's entries, and a table's named sessions. A partition's collections
--- lie under its serial made negative.
+-- lie under its serial made negative, and the functions under the root's.
 CREATE TABLE entries (
   parent INTEGER,
   child  INTEGER,

@@ -90,7 +90,11 @@ func (c *conversion) Part(index int) (layout.Part, error) {
 	}
 	s := &v.segments[index]
 	rows, err := s.rows(c.Pool())
-	return layout.Part{Group: rows.Group, Copies: s.copies, Header: index == 0 && v.Header, Fetch: func(plan []layout.Range, use func([][]byte) error) error {
+	part := layout.Part{Group: rows.Group, Copies: s.copies, Header: index == 0 && v.Header, Fetch: func(plan []layout.Range, use func([][]byte) error) error {
 		return rows.Fetch(plan, func() ([]byte, error) { return v.remake(c.Snapshot, s) }, use)
-	}}, err
+	}}
+	if s.extent != nil && v.Placed <= c.Pool().CacheBytes/2 {
+		part.Cached = rows.Cached
+	}
+	return part, err
 }

@@ -1,0 +1,59 @@
+// Package function runs WASI programs in worker processes.
+//
+// wazero can stop a program only by slowing all of it down tenfold, so a worker is a process,
+// which a watcher kills. It is this same program, started again with workerVariable set. It has
+// one function loaded, runs one instance of it at a time, and ends once it has been idle a while.
+package function
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+const (
+	// MaxCode is the size of the largest function.
+	MaxCode = 64 << 20
+	// MaxArguments is that of all its arguments.
+	MaxArguments = 8 << 10
+	// timeStep is how much input renews a function's time, and outputFactor how many bytes
+	// more it may write for each that it reads.
+	timeStep, outputFactor = 1 << 20, 32
+	// Interface is all that a function may import.
+	Interface = "wasi_snapshot_preview1"
+)
+
+var (
+	// ErrInvalid means that some code is no WASI program.
+	ErrInvalid = errors.New("not a WASI program")
+	// ErrFailed means that a function has trapped, exited with a code or passed a limit.
+	ErrFailed = errors.New("the function failed")
+	// ErrBusy means that no worker came free in time.
+	ErrBusy = errors.New("all workers for functions are busy")
+)
+
+// Limits bound functions. A zero one takes its default.
+type Limits struct {
+	// Memory is that of one instance, in bytes: 256 MiB.
+	Memory int64
+	// Time is the processor time that an instance gets at its start, and anew with each MiB of
+	// input. A request waits as long for a worker. It is 30 s.
+	Time time.Duration
+	// Output is what one request may write, beyond 32 times what it has read: 1 GiB.
+	Output int64
+	// Workers is how many instances run at once: 8.
+	Workers int
+}
+
+// Program is a function's code.
+type Program struct {
+	// Key differs for any two programs.
+	Key string
+	// Cache is a directory for its compiled code, or empty.
+	Cache string
+	Code  func() ([]byte, error)
+}
+
+func failed(format string, arguments ...any) error {
+	return fmt.Errorf("%w: %s", ErrFailed, fmt.Sprintf(format, arguments...))
+}
