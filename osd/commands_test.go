@@ -194,7 +194,7 @@ func TestEachKindOfObjectHasItsPages(t *testing.T) {
 		table:                         "0:9 1:5 2:1 3:6 4:2 8003:3 f000:8 10000:1 10005:1",
 		{Partition: DefaultPartition}: "30000000:4 30000001:4 30000002:1 30000003:6",
 		f.collection(table):           "60000000:4 60000001:5 60000003:6 60000004:2",
-		Root:                          "90000000:4 90000001:11 90000002:1 90000003:6",
+		Root:                          "90000000:5 90000001:11 90000002:1 90000003:6 9000f003:9",
 	} {
 		var first uint32
 		_, err := fmt.Sscanf(want, "%x", &first)
