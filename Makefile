@@ -5,6 +5,7 @@
 # make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
 # make figures                 redraw the figures of attributes in docs; takes about 10 minutes
 # make layouts                 redraw the figures of layouts in docs; LAYOUTS='-model exos' passes flags
+# make qos                     redraw the figures of QoS in docs
 # make test-long               more histories, and the fuzzers
 # make test-crash              crash a store many times, as root; CRASHES=N
 
@@ -19,7 +20,7 @@ export CGO_ENABLED := 1
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: all functions build setup demo test test-crash test-long lint bench figures layouts clean
+.PHONY: all functions build setup demo test test-crash test-long lint bench figures layouts qos clean
 
 all: build functions
 
@@ -44,7 +45,7 @@ test: build
 	@test -r /dev/fuse || echo "/dev/fuse cannot be opened: the tests on mounts will be skipped, or in CI fail."
 	@test "$$(id -u)" = 0 || echo "Not root: the tests of loop devices and of other users will be skipped, or in CI fail."
 	go test ./...
-	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd
+	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd ./osd/internal/qos
 	cd integration && go test -count 1 -parallel 4 .
 	cd integration && go test -count 1 -parallel 4 -race -run Model -seeds 20 .
 
@@ -76,6 +77,9 @@ figures: setup
 
 layouts: setup
 	cd tools && go run ./layouts -dir "$(CURDIR)/bin/bench" -out "$(CURDIR)/docs/layouts.svg" $(LAYOUTS)
+
+qos: setup
+	cd tools && go run ./qos -out "$(CURDIR)/docs/qos.svg"
 
 clean:
 	rm -rf bin

@@ -278,18 +278,19 @@ func (f flawed) Read(p []byte, offset int64) error {
 func TestAScanKeepsTracksButNeverStaleOnes(t *testing.T) {
 	const track = 128 * BlockSize
 	p := NewPlanner(flawed{opened(t, formatted(t, FormatOptions{}, "cheetah")...), 8 * track})
+	atOnce := func(requests []Request, move func([]Request) error) error { return move(requests) }
 	scan := func(offset int64, want []byte, fromDevice int64) {
 		t.Helper()
 		got, before := Aligned(len(want)), p.BytesRead()
-		if must(t, p.Read([]Planned{{Request: Request{got, offset}, Access: Tracks}})); !bytes.Equal(got, want) || p.BytesRead()-before != fromDevice {
+		if must(t, p.Read([]Planned{{Request: Request{got, offset}, Access: Tracks}}, atOnce)); !bytes.Equal(got, want) || p.BytesRead()-before != fromDevice {
 			t.Fatalf("at %d: the bytes differ, or took %d", offset, p.BytesRead()-before)
 		}
 	}
 	data := random(2, 8*track)
-	must(t, p.Write(data, track))
+	must(t, p.Write([]Request{{data, track}}))
 	scan(track+BlockSize, data[BlockSize:][:track], 2*track)
 	scan(track, data[:2*track], 0)
-	must(t, p.Write(data[:BlockSize], 2*track))
+	must(t, p.Write([]Request{{data[:BlockSize], 2 * track}}))
 	scan(2*track, data[:BlockSize], track)
 	scan(8*track+BlockSize, data[7*track+BlockSize:][:BlockSize], track+BlockSize)
 }

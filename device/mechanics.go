@@ -85,6 +85,19 @@ type arm struct {
 	wasWrite bool
 }
 
+func newArm(p *profile) arm {
+	layout, _ := p.geometry()
+	return arm{profile: p, layout: layout, next: -1}
+}
+
+func (a *arm) serveAll(now time.Duration, requests []Request, isWrite bool) time.Duration {
+	done := 0.0
+	for _, r := range requests {
+		done = a.serve(a.revolutions(now), r.Run(), isWrite)
+	}
+	return a.duration(done)
+}
+
 func (a *arm) seek(to int64) float64 {
 	distance := math.Abs(float64(to/a.heads-a.track/a.heads)) - float64(a.settleCylinders)
 	if to == a.track {

@@ -24,8 +24,7 @@ type model struct {
 }
 
 func newModel(image *file, p *profile, isVirtual bool) *model {
-	layout, _ := p.geometry()
-	return &model{file: image, opened: time.Now(), isVirtual: isVirtual, arm: arm{profile: p, layout: layout, next: -1}}
+	return &model{file: image, opened: time.Now(), isVirtual: isVirtual, arm: newArm(p)}
 }
 
 func (m *model) Now() time.Duration {
@@ -44,17 +43,14 @@ func (m *model) now() time.Duration {
 // serve queues requests, moves their bytes, and returns when the disk would.
 func (m *model) serve(requests []Request, isWrite bool, move func([]byte, int64) error) (err error) {
 	m.mu.Lock()
-	now, done := m.arm.revolutions(m.now()), 0.0
-	for _, r := range requests {
-		done = m.arm.serve(now, r.Run(), isWrite)
-	}
-	m.virtual = max(m.virtual, m.arm.duration(done))
+	done := m.arm.serveAll(m.now(), requests, isWrite)
+	m.virtual = max(m.virtual, done)
 	m.mu.Unlock()
 	for i := 0; i < len(requests) && err == nil; i++ {
 		err = move(requests[i].Blocks, requests[i].Offset)
 	}
 	if !m.isVirtual {
-		time.Sleep(time.Until(m.opened.Add(m.arm.duration(done))))
+		time.Sleep(time.Until(m.opened.Add(done)))
 	}
 	return err
 }
@@ -64,4 +60,26 @@ func (m *model) gather(requests []Request) error   { return m.serve(requests, fa
 
 func (m *model) Write(p []byte, offset int64) error {
 	return m.serve([]Request{{p, offset}}, true, m.file.Write)
+}
+
+// Mechanics is a modelled disk without bytes or a clock, for simulations.
+type Mechanics struct {
+	Geometry Geometry
+	Capacity int64
+	arm      arm
+}
+
+// NewMechanics returns those of a profile.
+func NewMechanics(name string) (*Mechanics, error) {
+	p, err := profileNamed(name)
+	if err != nil {
+		return nil, err
+	}
+	layout, capacity := p.geometry()
+	return &Mechanics{Geometry: layout, Capacity: capacity, arm: newArm(p)}, nil
+}
+
+// Serve returns when requests are done that are made at some time, behind all made before.
+func (m *Mechanics) Serve(now time.Duration, requests []Request, isWrite bool) time.Duration {
+	return m.arm.serveAll(now, requests, isWrite)
 }

@@ -63,11 +63,14 @@ func NewPlanner(d Device) *Planner { return &Planner{device: d, label: d.Label()
 func (p *Planner) BytesRead() int64 { return p.read.Load() }
 
 // Write writes to the device. A track that is loaded meanwhile may have missed it, and so goes too.
-func (p *Planner) Write(blocks []byte, offset int64) error {
-	err := p.device.Write(blocks, offset)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.drop(func(t *stashedTrack) bool { return t.Offset < offset+int64(len(blocks)) && offset < t.End() })
+func (p *Planner) Write(requests []Request) (err error) {
+	for i := 0; i < len(requests) && err == nil; i++ {
+		r := requests[i]
+		err = p.device.Write(r.Blocks, r.Offset)
+		p.mu.Lock()
+		p.drop(func(t *stashedTrack) bool { return t.Offset < r.Run().End() && r.Offset < t.End() })
+		p.mu.Unlock()
+	}
 	return err
 }
 
@@ -93,8 +96,11 @@ func (g *Geometry) MostAhead(columns int, offset int64) int64 {
 	return max(0, min(streakTracks*g.Members, stashBytes*3/4/int64(columns)/track)-1) * track
 }
 
+// Arbiter has some requests moved when their turn comes, perhaps in pieces.
+type Arbiter func(requests []Request, move func([]Request) error) error
+
 // Read does several reads. On flash they run in parallel.
-func (p *Planner) Read(reads []Planned) error {
+func (p *Planner) Read(reads []Planned, arbiter Arbiter) error {
 	var exact []Request
 	var scanned []Planned
 	for _, r := range reads {
@@ -105,22 +111,20 @@ func (p *Planner) Read(reads []Planned) error {
 		}
 	}
 	if scanned != nil {
-		exact = append(exact, p.scan(scanned)...)
+		exact = append(exact, p.scan(scanned, arbiter)...)
 	}
 	if p.label.Geometry.Rotates() {
 		p.label.Geometry.Order(exact)
 	}
-	return p.gather(exact)
+	return p.gather(exact, arbiter)
 }
 
-func (p *Planner) gather(requests []Request) error {
+func (p *Planner) gather(requests []Request, arbiter Arbiter) error {
 	if len(requests) == 0 {
 		return nil
 	}
-	for _, r := range requests {
-		p.read.Add(int64(len(r.Blocks)))
-	}
-	return Gather(p.device, requests)
+	p.read.Add(BytesOf(requests))
+	return arbiter(requests, func(piece []Request) error { return Gather(p.device, piece) })
 }
 
 // claim is a part of a read that lies on one track.
@@ -131,7 +135,7 @@ type claim struct {
 
 // scan serves reads from whole tracks. It returns what it could not, for a bad block that
 // nobody asked for must not fail them.
-func (p *Planner) scan(reads []Planned) (left []Request) {
+func (p *Planner) scan(reads []Planned, arbiter Arbiter) (left []Request) {
 	claims, missing := p.claim(reads)
 	slices.SortFunc(missing, func(x, y *stashedTrack) int { return cmp.Compare(x.Offset, y.Offset) })
 	// An idle disk reads on by waiting for the next track's start, which after a jump may be
@@ -145,7 +149,7 @@ func (p *Planner) scan(reads []Planned) (left []Request) {
 		requests[i] = Request{t.blocks, t.Offset}
 		p.reached.Store(t.End())
 	}
-	err := p.gather(requests)
+	err := p.gather(requests, arbiter)
 	for _, t := range missing {
 		t.err = err
 		close(t.loaded)

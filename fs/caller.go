@@ -58,21 +58,28 @@ func (f *filesystem) checkPermission(caller *fuse.InHeader, id osd.ID, wanted ui
 // kernel shows any fatal one as SIGKILL.
 const endingSignals = 1<<(unix.SIGKILL-1) | 1<<(unix.SIGINT-1) | 1<<(unix.SIGTERM-1) | 1<<(unix.SIGHUP-1) | 1<<(unix.SIGQUIT-1)
 
-// untilKilled returns a context that ends if one of those waits for a request's caller.
-func untilKilled(interrupted <-chan struct{}, pid uint32) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(context.Background())
+const fatalSignal = 1 << (unix.SIGKILL - 1)
+
+// hasPending says whether one of some signals waits for a thread.
+func hasPending(pid uint32, mask uint64) bool {
 	signals := func(label string) uint64 {
 		line, _ := processStatus(pid, label) // a caller that cannot be seen is waited for
 		mask, _ := strconv.ParseUint(line, 16, 64)
 		return mask
 	}
+	return (signals("SigPnd")|signals("ShdPnd"))&^signals("SigBlk")&mask != 0
+}
+
+// untilKilled returns a context that ends if a request's caller is being ended.
+func untilKilled(interrupted <-chan struct{}, pid uint32) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(context.Background())
 	go func() {
 		defer cancel()
 		select {
 		case <-interrupted:
 		case <-ctx.Done():
 		}
-		for ctx.Err() == nil && (signals("SigPnd")|signals("ShdPnd"))&^signals("SigBlk")&endingSignals == 0 {
+		for ctx.Err() == nil && !hasPending(pid, endingSignals) {
 			time.Sleep(killPoll)
 		}
 	}()

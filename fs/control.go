@@ -51,7 +51,7 @@ type controlFile struct {
 }
 
 // Lend reads a file's text.
-func (c *controlFile) Lend(spare []byte, offset int64) (parts [][]byte, done func(), err error) {
+func (c *controlFile) Lend(_ osd.Caller, spare []byte, offset int64) (parts [][]byte, done func(), err error) {
 	if n := copy(spare, c.text[min(offset, int64(len(c.text))):]); n > 0 {
 		parts = append(parts, spare[:n])
 	}

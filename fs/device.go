@@ -41,6 +41,7 @@ type Objects interface {
 	Remove(id osd.ID) error
 	Flush() error
 	Usage() (osd.Usage, error)
+	Traffic(id osd.ID, user osd.User) (osd.Traffic, error)
 	Quota(partition uint64) (limit, used osd.Amount, err error)
 }
 
@@ -73,7 +74,7 @@ type Collections interface {
 type Sessions interface {
 	Explain(id osd.ID, request layout.Request) (osd.Plan, error)
 	SessionVersion(id osd.ID, request layout.Request) (uint64, error)
-	OpenSession(id osd.ID, request layout.Request) (osd.Session, error)
+	OpenSessionFor(caller osd.Caller, id osd.ID, request layout.Request) (osd.Session, error)
 	OpenLiveSession(id osd.ID) (osd.LiveSession, error)
 	CreateSession(table osd.ID, name string, owner osd.Template) (osd.Stat, error)
 	LookupSession(table osd.ID, name string) (osd.Stat, error)

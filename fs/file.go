@@ -29,6 +29,8 @@ type file struct {
 	program string
 	// mappable says that it could be mapped for writing.
 	mappable bool
+	// mapper opened it so, and stands for the kernel when that writes pages back.
+	mapper osd.Caller
 }
 
 // handle returns the object, or nil if the file is virtual.
@@ -128,6 +130,7 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 	// unless there may be mapped pages that the kernel has yet to write.
 	if opened.mappable = flags&unix.O_ACCMODE == unix.O_RDWR; opened.mappable {
 		f.nodes.addMappers(n.number, 1)
+		opened.mapper = f.callerOf(in)
 	} else if opened.draft == nil {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}
@@ -155,12 +158,12 @@ func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 
 // Read answers all of a request or none, because the kernel would take a short
 // answer for the end of the file.
-func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
+func (f *filesystem) Read(interrupted <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
 	reader, err := f.reader(in, f.files.get(in.Fh))
 	if err != nil {
 		return nil, f.refuse(f.nodes.get(in.NodeId), &in.InHeader, err)
 	}
-	parts, done, err := reader.Lend(buffer, int64(in.Offset))
+	parts, done, err := reader.Lend(f.readerOf(interrupted, in), buffer, int64(in.Offset))
 	if err != nil {
 		return nil, f.refuse(f.nodes.get(in.NodeId), &in.InHeader, err)
 	}
@@ -173,7 +176,7 @@ func (f *filesystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fu
 
 // lender is what a read needs of an open file.
 type lender interface {
-	Lend(spare []byte, offset int64) (parts [][]byte, done func(), err error)
+	Lend(caller osd.Caller, spare []byte, offset int64) (parts [][]byte, done func(), err error)
 }
 
 // loan is an answer that goes to the kernel from where it was read ahead.
@@ -203,13 +206,14 @@ func (f *filesystem) reader(in *fuse.ReadIn, opened *file) (_ lender, err error)
 	return opened.reader, err
 }
 
-func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+func (f *filesystem) Write(interrupted <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	n, opened, written := f.nodes.get(in.NodeId), f.files.get(in.Fh), 0
 	if opened.draft != nil {
 		return uint32(len(data)), f.refuse(n, &in.InHeader, opened.writeDraft(data, int64(in.Offset)))
 	}
+	caller := f.writerOf(interrupted, in, opened)
 	if opened.live != nil {
-		if err := f.writeLive(n.session, opened.live, in, data); err != nil {
+		if err := f.writeLive(caller, n.session, opened.live, in, data); err != nil {
 			return 0, f.refuse(n, &in.InHeader, err)
 		}
 		return uint32(len(data)), fuse.OK
@@ -221,11 +225,11 @@ func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (ui
 	switch {
 	case err != nil:
 	case (n.session != nil || n.wasSession) && in.WriteFlags&fuse.WRITE_CACHE == 0:
-		written, err = f.writeUncached(n, object, in, data)
+		written, err = f.writeUncached(caller, n, object, in, data)
 	default:
-		if written, err = object.WriteAt(data, int64(in.Offset)); errors.Is(err, osd.ErrNoSpace) && f.endLeases() {
+		if written, err = object.WriteFor(caller, data, int64(in.Offset)); errors.Is(err, osd.ErrNoSpace) && f.endLeases() {
 			before := written
-			written, err = object.WriteAt(data[before:], int64(in.Offset)+int64(before))
+			written, err = object.WriteFor(caller, data[before:], int64(in.Offset)+int64(before))
 			written += before
 		}
 	}
@@ -239,15 +243,15 @@ func (f *filesystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (ui
 
 // writeUncached does for a file that was a session what the kernel does only for
 // one that it caches.
-func (f *filesystem) writeUncached(n node, object osd.Handle, in *fuse.WriteIn, data []byte) (written int, err error) {
+func (f *filesystem) writeUncached(caller osd.Caller, n node, object osd.Handle, in *fuse.WriteIn, data []byte) (written int, err error) {
 	switch err = f.dropCapabilities(n); {
 	case err != nil:
 	case in.Flags&unix.O_APPEND != 0: // the end that the kernel knows may still be the session's
-		if _, err = object.Append(data); err == nil {
-			written = len(data)
+		if written, err = object.WriteFor(caller, data, osd.AtEnd); err != nil {
+			written = 0
 		}
 	default:
-		written, err = object.WriteAt(data, int64(in.Offset))
+		written, err = object.WriteFor(caller, data, int64(in.Offset))
 	}
 	if written > 0 && in.Flags&unix.O_DSYNC != 0 {
 		if err := f.device.Flush(); err != nil {

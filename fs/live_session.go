@@ -57,7 +57,7 @@ func (f *filesystem) statLive(s *sessionFile) (osd.Stat, error) {
 	return stat, err
 }
 
-func (f *filesystem) writeLive(s *sessionFile, live osd.LiveSession, in *fuse.WriteIn, data []byte) error {
+func (f *filesystem) writeLive(caller osd.Caller, s *sessionFile, live osd.LiveSession, in *fuse.WriteIn, data []byte) error {
 	table, _ := f.nodes.find(s.table)
 	err := f.dropCapabilities(table)
 	if err == nil && in.Uid != 0 {
@@ -71,7 +71,7 @@ func (f *filesystem) writeLive(s *sessionFile, live osd.LiveSession, in *fuse.Wr
 		offset = osd.AtEnd
 	}
 	before, _ := f.device.Stat(s.table)
-	from, to, err := live.Write(data, offset)
+	from, to, err := live.Write(caller, data, offset)
 	if table, known := f.nodes.find(s.table); known && to > from {
 		// These need none of the locks that the kernel holds for us. Storing a byte is
 		// how it is told of a new end, where it would otherwise go on appending.

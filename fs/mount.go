@@ -11,8 +11,8 @@
 // through it. It caches no name of a session, a member or a match.
 //
 // The kernel interrupts a request on any signal to the caller, even one that it
-// handles. So only placing a table and running a function are ever given up, and only
-// for a caller that is being ended.
+// handles. So only placing a table, running a function and waiting for a limit are ever given up,
+// and only for a caller that is being ended.
 package fs
 
 import (
@@ -35,8 +35,10 @@ const Type = "fuse.osdfs"
 
 const (
 	// requestBytes is the most that the kernel will put in one request.
-	requestBytes       = 1 << 20
-	backgroundRequests = 64
+	requestBytes = 1 << 20
+	// All programs' readahead shares backgroundRequests, and each reader that a limit holds back
+	// sits on up to four. So there are too many to run out of.
+	backgroundRequests = 16384
 	// readaheadKiB replaces the kernel's 128, where we are allowed to.
 	readaheadKiB = "2048"
 )
@@ -70,6 +72,8 @@ type filesystem struct {
 	smallReaders programSet
 	// aliases has threads for users.
 	aliases perUser[alias]
+	// programs has threads' programs.
+	programs perUser[program]
 	// leased has each *sessionFile that has a lease.
 	leased sync.Map
 }
@@ -89,7 +93,8 @@ func Mount(device Device, mountPoint string, options Options) (*Server, error) {
 	f := &filesystem{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), device: device, log: cmp.Or(options.Log, slog.Default()),
 		nodes: newNodeTable(), reasons: perUser[string]{limit: maxReasons}, staged: perUser[[]byte]{limit: maxStaged},
-		logged: perUser[logged]{limit: maxReasons}, aliases: perUser[alias]{limit: maxReasons}, mountPoint: mountPoint,
+		logged: perUser[logged]{limit: maxReasons}, aliases: perUser[alias]{limit: maxReasons}, programs: perUser[program]{limit: maxThreads},
+		mountPoint: mountPoint,
 	}
 	server, err := fuse.NewServer(f, mountPoint, f.mountOptions(options))
 	if err != nil {

@@ -50,7 +50,7 @@ func (f *filesystem) parseCollectionResult(in *fuse.InHeader, parent node, name 
 // openDeviceSession is for a session's first holder.
 func (s *sessionFile) openDeviceSession(ctx context.Context, device Device) (osd.Session, error) {
 	if s.call == nil {
-		return device.OpenSession(s.target, s.request)
+		return device.OpenSessionFor(*s.asker.Load(), s.target, s.request)
 	}
 	return device.OpenResult(ctx, s.target, *s.call, s.user)
 }
@@ -90,7 +90,7 @@ func lastingUser(in *fuse.InHeader) osd.User {
 }
 
 // inputOf says what a function reads of an open file or directory.
-func (f *filesystem) inputOf(n node, opened *file, r *osd.Run) error {
+func (f *filesystem) inputOf(caller osd.Caller, n node, opened *file, r *osd.Run) error {
 	switch s := n.session; {
 	case n.is(functionsDirectory):
 	case n.isOrdinary() || n.is(collectionDirectory) || s != nil && s.named && !s.blind && !s.live && !f.givesOutput(s):
@@ -98,7 +98,7 @@ func (f *filesystem) inputOf(n node, opened *file, r *osd.Run) error {
 	case s != nil && s.call == nil && !s.named:
 		r.From, r.Session = s.table, s.request
 	case opened != nil && opened.reader != nil:
-		r.Stdin = &lendingReader{lender: opened.reader}
+		r.Stdin = &lendingReader{lender: opened.reader, caller: caller}
 	default:
 		return fmt.Errorf("%w: a function reads a file, a session or a collection", osd.ErrInvalid)
 	}
@@ -113,11 +113,12 @@ func (f *filesystem) givesOutput(s *sessionFile) bool {
 // lendingReader reads an open file from its start.
 type lendingReader struct {
 	lender
+	caller osd.Caller
 	offset int64
 }
 
 func (r *lendingReader) Read(p []byte) (n int, err error) {
-	parts, done, err := r.Lend(p, r.offset)
+	parts, done, err := r.Lend(r.caller, p, r.offset)
 	if err != nil {
 		return 0, err
 	}

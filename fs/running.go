@@ -122,10 +122,12 @@ func (f *filesystem) startRun(in fuse.InHeader, opened *file, slot *runSlot, enc
 	if n.is(functionsDirectory) {
 		run.Stdin = r
 	}
+	caller := f.callerOf(&in)
+	caller.HasLeft = func() bool { return r.ctx.Err() != nil }
 	go func() {
 		defer close(r.drained)
 		defer r.cancel()
-		switch r.err = f.inputOf(n, opened, &run); {
+		switch r.err = f.inputOf(caller, n, opened, &run); {
 		case r.err != nil:
 		case order.Output == osd.Root:
 			r.err = f.device.Run(r.ctx, run, r)

@@ -55,6 +55,8 @@ type sessionFile struct {
 	size    atomic.Int64
 	// firstOpened is the version of the first open, if there has been one.
 	firstOpened atomic.Uint64
+	// asker looked it up last, and so is charged with opening it.
+	asker atomic.Pointer[osd.Caller]
 
 	mu      sync.Mutex
 	session osd.Session
@@ -111,7 +113,7 @@ func (f *filesystem) lookupSession(in *fuse.InHeader, s *sessionFile, err error,
 		stat, err = f.findSession(s)
 	}
 	if err == nil {
-		f.enterSession(s, stat, out)
+		f.enterSession(in, s, stat, out)
 		return fuse.OK
 	}
 	if f.refuse(node{session: s}, in, fmt.Errorf("session %.200q: %w", name, err)) == fuse.EIO {
@@ -120,8 +122,10 @@ func (f *filesystem) lookupSession(in *fuse.InHeader, s *sessionFile, err error,
 	return fuse.ENOENT
 }
 
-func (f *filesystem) enterSession(s *sessionFile, stat osd.Stat, out *fuse.EntryOut) {
+func (f *filesystem) enterSession(in *fuse.InHeader, s *sessionFile, stat osd.Stat, out *fuse.EntryOut) {
+	s.asker.Store(new(f.callerOf(in)))
 	n := f.nodes.session(s)
+	n.session.asker.Store(s.asker.Load())
 	stat.Size = n.session.size.Load()
 	out.NodeId = n.number
 	fillAttr(&out.Attr, &stat)

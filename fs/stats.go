@@ -31,6 +31,7 @@ func (f *filesystem) statsText() ([]byte, error) {
 		{"function_compilations_total", "counter", "Times that a function was compiled.", u.Compilations},
 		{"running_functions", "gauge", "Workers that are in use.", u.RunningFunctions},
 		{"kept_results", "gauge", "Outputs of functions that are at hand.", u.KeptResults},
+		{"flows", "gauge", "Flows that have lately used the device.", u.Flows},
 		{"search_index_entries_total", "counter", "Entries of indexes that searches have read.", u.IndexEntries},
 		{"search_objects_total", "counter", "Objects that searches have looked at.", u.ExaminedObjects},
 	} {

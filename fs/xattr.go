@@ -158,7 +158,7 @@ func (f *filesystem) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dest []byte
 	var names, own []byte
 	for _, a := range attributes {
 		switch name, isOwn := ownName(a.AttributeID); {
-		case a.IsQuota() && !isAdministrator(in):
+		case isAdministrative(a.AttributeID) && !isAdministrator(in):
 		case isOwn:
 			own = append(own, ownPrefix+name+"\x00"...)
 		case a.Name == "":

@@ -21,6 +21,8 @@ func isAdministrator(caller *fuse.InHeader) bool {
 
 var mountOwner = os.Getuid()
 
+func isAdministrative(a osd.AttributeID) bool { return a.IsQuota() || a.Page == osd.QoSPage }
+
 // guardNumber keeps a page and number from reaching a named attribute that the
 // kernel would guard by its name, such as trusted.* or security.*.
 func (f *filesystem) guardNumber(n node, a osd.AttributeID) error {
@@ -41,8 +43,8 @@ func (f *filesystem) guardChange(n node, caller *fuse.InHeader, a osd.AttributeI
 	switch {
 	case a.Page == osd.CollectionsPage:
 		return f.guardPointer(caller, n.id, a, value)
-	case a.IsQuota() && !isAdministrator(caller):
-		return fmt.Errorf("%w: only root and the mount's owner set quotas", osd.ErrNotPermitted)
+	case isAdministrative(a) && !isAdministrator(caller):
+		return fmt.Errorf("%w: only root and the mount's owner set quotas and QoS", osd.ErrNotPermitted)
 	case a == osd.WritableAttribute && n.session != nil:
 		return f.checkPermission(caller, n.session.table, unix.W_OK)
 	case a == osd.SchemaAttribute || a.Page == osd.RelationPage:

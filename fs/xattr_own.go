@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -53,6 +54,12 @@ var ownAttributes = map[string]ownAttribute{
 
 	"quota.bytes":   {id: osd.ByteQuotaAttribute, writable: true, number: true},
 	"quota.objects": {id: osd.ObjectQuotaAttribute, writable: true, number: true},
+
+	"qos.limit":   {id: osd.LimitAttribute, writable: true, number: true},
+	"qos.reserve": {id: osd.ReserveAttribute, writable: true, number: true},
+	"qos.iops":    {id: osd.IOPSAttribute, writable: true, number: true},
+	"qos.weight":  {id: osd.WeightAttribute, writable: true, number: true},
+	"qos.latency": {id: osd.LatencyAttribute, writable: true, number: true},
 }
 
 // ownName returns the name under user.osd. that an attribute has, if any.
@@ -70,7 +77,7 @@ func resolveOwn(name string) (ownAttribute, error) {
 	if a, ok := ownAttributes[name]; ok {
 		return a, nil
 	}
-	if slices.Contains([]string{"id", "error", "sessions", "pages", "plan"}, name) {
+	if slices.Contains([]string{"id", "error", "sessions", "pages", "plan", "qos"}, name) {
 		return ownAttribute{}, nil
 	}
 	numbers, isPage := strings.CutPrefix(name, "page.")
@@ -115,6 +122,8 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 		return []byte(n.session.request.Fields), nil
 	case name == "plan" && n.session != nil && n.session.call == nil:
 		return f.planOf(in, n.session)
+	case name == "qos":
+		return f.trafficAt(in, n.subject())
 	case byName || name == "plan":
 		return nil, nil
 	case name == "sessions":
@@ -131,6 +140,9 @@ func (f *filesystem) wholeValue(n node, in *fuse.InHeader, name string) ([]byte,
 	values, err := f.device.GetAttributes(n.id, a.id)
 	if err != nil {
 		return nil, err
+	}
+	if name == "qos.latency" && values[0] != nil {
+		return []byte(spellTime(time.Duration(binary.BigEndian.Uint64(values[0])))), nil
 	}
 	if a.number && values[0] != nil {
 		return strconv.AppendUint(nil, binary.BigEndian.Uint64(values[0]), 10), nil
@@ -202,6 +214,10 @@ func (f *filesystem) setOwn(ctx context.Context, n node, in *fuse.InHeader, name
 		f.staged.put(n.id, in.Uid, nil)
 	case a.id.Page == osd.SessionPage || name == "layout" || name == "function":
 		value = trimEnd(value)
+	case a.number && value != nil && a.id.Page == osd.QoSPage:
+		if value, err = parseBound(name, string(trimEnd(value))); err != nil {
+			return err
+		}
 	case a.number && value != nil:
 		number, err := ParseSize(string(trimEnd(value)))
 		if err != nil {

@@ -171,6 +171,8 @@ func (s *Store) storeAll(o *object, attributes []Attribute) {
 		case o.is(meta.Session) && (a.Page == SessionPage || a.Page == FunctionPage):
 			o.Flags, o.version = o.Flags|meta.Configured, s.tick()
 			s.callsVersion = o.version
+		case a.Page == QoSPage:
+			o.Flags, s.boundsVersion = o.Flags|meta.Bounded, s.tick()
 		case a.Page == FunctionPage:
 			s.callsVersion = s.tick()
 		case a.AttributeID == SchemaAttribute && a.Value != nil: // a directory's
@@ -254,6 +256,8 @@ func (o *object) checkStorable(a Attribute) error {
 		}
 	case a.AttributeID == FunctionAttribute:
 		return o.checkTakesFunction(a.Value)
+	case a.Page == QoSPage:
+		return o.checkTakesBound(a)
 	case a.IsQuota():
 		return o.checkTakesQuota(a)
 	case o.attributes[a.AttributeID].exists() && isACL(o.attributes[a.AttributeID].name):

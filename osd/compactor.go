@@ -92,7 +92,7 @@ func (s *Store) compact(o *object, pressed bool) error {
 
 func (s *Store) compactOnce(o *object, pressed bool) (moved bool, err error) {
 	s.mu.Lock()
-	snapshot, isTable := o.content.Snapshot(), o.is(meta.Table)
+	snapshot, isTable := o.content.Snapshot(compactionFlow), o.is(meta.Table)
 	s.mu.Unlock()
 	batches := snapshot.Fragments(isTable, pressed)
 	if snapshot.Release(); len(batches) == 0 {
@@ -115,7 +115,7 @@ func (s *Store) compactBatch(o *object, batch []device.Run, pressed bool) (whole
 		return false, err
 	}
 	// A snapshot for each batch, for one would keep all that the others free.
-	snapshot := o.content.Snapshot()
+	snapshot := o.content.Snapshot(compactionFlow)
 	var damage error
 	copied, err := snapshot.Gather(batch, pressed, func(err error) { damage = err })
 	snapshot.Release()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 )
 
@@ -21,6 +22,8 @@ type Handle interface {
 	Ranges
 	// Append writes p in one piece at the end, and returns where that was.
 	Append(p []byte) (int64, error)
+	// WriteFor is WriteAt for a caller. An offset of AtEnd appends.
+	WriteFor(caller Caller, p []byte, offset int64) (int, error)
 }
 
 var errNegative = fmt.Errorf("%w: a negative offset or length", ErrInvalid)
@@ -31,6 +34,7 @@ type handle struct {
 	// stream is nil in the handle of a single command, which reads nothing ahead.
 	stream *readahead.Stream
 	closed atomic.Bool
+	isLink bool
 }
 
 // OpenObject opens an object that has data: a regular file or a symbolic link.
@@ -55,9 +59,9 @@ func (s *Store) openObject(id ID) (*handle, error) {
 		return nil, err
 	}
 	s.addHandles(o, 1)
+	h := &handle{store: s, object: o, isLink: !o.isRegular()}
 	s.mu.Unlock()
 
-	h := &handle{store: s, object: o}
 	if err := s.loadContent(o); err != nil {
 		h.release()
 		return nil, err
@@ -100,19 +104,34 @@ func (s *Store) addHandles(o *object, n int) {
 	}
 }
 
-func (h *handle) ReadAt(p []byte, offset int64) (int, error) { return readAt(h, p, offset) }
+func (h *handle) ReadAt(p []byte, offset int64) (int, error) {
+	return lenderOf(h, Caller{}).readAt(p, offset)
+}
 
-func (h *handle) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
-	snapshot, version, err := h.snapshot(offset)
+func (h *handle) Lend(caller Caller, spare []byte, offset int64) ([][]byte, func(), error) {
+	if h.isLink { // which a path passes through, with the kernel's locks held
+		return h.lend(qos.Pass{}, spare, offset)
+	}
+	size, _, _ := h.object.content.Sizes()
+	pass, err := h.store.enter(caller, h.object, readable(size, spare, offset))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer pass.Done()
+	return h.lend(pass, spare, offset)
+}
+
+func (h *handle) lend(pass qos.Pass, spare []byte, offset int64) ([][]byte, func(), error) {
+	snapshot, version, err := h.snapshot(pass.Flow, offset)
 	if err != nil {
 		return nil, nil, err
 	}
 	defer snapshot.Release()
-	return h.stream.Lend(snapshot, version, spare, offset)
+	return streamFor(pass, h.stream).Lend(snapshot, version, spare, offset)
 }
 
 // snapshot returns the content and its version, for a look from an offset on.
-func (h *handle) snapshot(offset int64) (*extent.Snapshot, uint64, error) {
+func (h *handle) snapshot(flow qos.Flow, offset int64) (*extent.Snapshot, uint64, error) {
 	h.store.mu.Lock()
 	defer h.store.mu.Unlock()
 	switch {
@@ -121,25 +140,43 @@ func (h *handle) snapshot(offset int64) (*extent.Snapshot, uint64, error) {
 	case h.store.closed || h.closed.Load():
 		return nil, 0, ErrClosed
 	}
-	return h.object.content.Snapshot(), h.object.version, nil
+	return h.object.content.Snapshot(flow), h.object.version, nil
 }
 
 func (h *handle) WriteAt(p []byte, offset int64) (int, error) {
-	h.object.writing.Lock()
-	defer h.object.writing.Unlock()
-	return h.write(p, offset)
+	if offset < 0 {
+		return 0, errNegative
+	}
+	return h.WriteFor(Caller{}, p, offset)
+}
+
+func (h *handle) WriteFor(caller Caller, p []byte, offset int64) (int, error) {
+	_, written, err := h.writeFor(caller, p, offset)
+	return written, err
 }
 
 func (h *handle) Append(p []byte) (int64, error) {
+	at, _, err := h.writeFor(Caller{}, p, AtEnd)
+	return at, err
+}
+
+func (h *handle) writeFor(caller Caller, p []byte, offset int64) (at int64, written int, err error) {
+	pass, err := h.store.enterWriter(caller, h.object, int64(len(p)))
+	if err != nil {
+		return 0, 0, err
+	}
+	defer pass.Done()
 	h.object.writing.Lock()
 	defer h.object.writing.Unlock()
-	end, _, _ := h.object.content.Sizes()
-	_, err := h.write(p, end)
-	return end, err
+	if offset == AtEnd {
+		offset, _, _ = h.object.content.Sizes()
+	}
+	written, err = h.write(pass.Flow, p, offset)
+	return offset, written, err
 }
 
 // write is for the holder of the object's writing lock.
-func (h *handle) write(p []byte, offset int64) (written int, err error) {
+func (h *handle) write(flow qos.Flow, p []byte, offset int64) (written int, err error) {
 	if h.closed.Load() {
 		return 0, ErrClosed
 	}
@@ -154,7 +191,7 @@ func (h *handle) write(p []byte, offset int64) (written int, err error) {
 			if err != nil {
 				return err
 			}
-			n, err := o.content.Write(rest[:length], at)
+			n, err := o.content.Write(flow, rest[:length], at)
 			if written += n; err == nil {
 				s.wrote(o, int64(n))
 			}

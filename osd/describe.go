@@ -71,7 +71,7 @@ func (s *Store) tableAttribute(id ID, a AttributeID) ([]byte, error) {
 		return nil, err
 	}
 	defer s.unpin(o)
-	m, err := s.currentView(o)
+	m, err := s.currentView(o, placementFlow)
 	if errors.Is(err, ErrNotTable) {
 		return nil, nil
 	}

@@ -46,6 +46,8 @@ func (s *Store) pageNames(o *object) (map[uint32][]byte, error) {
 		case !a.exists() || err != nil:
 		case id.Page == FunctionPage:
 			names[FunctionPage] = pageName("osdfs", "Function")
+		case id.Page == QoSPage:
+			names[QoSPage] = pageName("osdfs", "Quality of Service")
 		case id.Page == TablePage && id != legacyAttribute:
 			names[TablePage] = pageName("osdfs", "Table")
 		case IsApplicationPage(id.Page) && id.Number == 0: // an application names its page so

@@ -29,4 +29,6 @@
 //	object.loading     one loader of an object's extent map
 //	Store.mu
 //	the extent pool's
+//
+// A QoS limit is waited for before any of them.
 package osd

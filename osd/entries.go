@@ -171,7 +171,9 @@ func (s *Store) Lookup(directory ID, name string) (Stat, error) {
 	if err != nil {
 		return Stat{}, err
 	}
-	o.lastUse = s.tick()
+	if o.lastUse = s.tick(); o.Links == 1 {
+		o.home = parent.Serial
+	}
 	return statOf(&o.Object), nil
 }
 

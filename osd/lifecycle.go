@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 // Template describes an object to be made.
@@ -151,7 +152,7 @@ func (s *Store) newObject(container *object, requested uint64, template Template
 		content: s.pool.NewMap(0), attributes: map[AttributeID]*attribute{}, version: s.tick(), lastUse: s.clock,
 	}
 	if template.Target != "" {
-		if _, err := o.content.Write([]byte(template.Target), 0); err != nil {
+		if _, err := o.content.Write(qos.Flow{}, []byte(template.Target), 0); err != nil {
 			return nil, err
 		}
 		o.Size, o.Used, _ = o.content.Sizes()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/table"
 )
 
@@ -21,7 +22,7 @@ type LiveSession interface {
 	// Write changes those fields of the rows that p falls in, and from the end on adds
 	// rows whose other fields are zero. An offset of AtEnd appends. It returns the
 	// range of the table that has changed.
-	Write(p []byte, offset int64) (from, to int64, err error)
+	Write(caller Caller, p []byte, offset int64) (from, to int64, err error)
 	// Finish returns ErrInvalid if the last row written is not whole. Until it is,
 	// it is no part of the table.
 	Finish() error
@@ -41,7 +42,7 @@ type liveSession struct {
 	version uint64
 	records *layout.Records
 	index   *table.Index
-	placed  Session
+	placed  *session
 	// partial is the start of a row to be added.
 	partial []byte
 }
@@ -119,7 +120,7 @@ func (l *liveSession) refresh() error {
 		return nil
 	}
 	declarations := m.declarations
-	if m, err = s.currentView(o); err != nil {
+	if m, err = s.currentView(o, placementFlow); err != nil {
 		return err
 	}
 	defer m.snapshot.Release()
@@ -149,19 +150,27 @@ func (l *liveSession) Size() (size int64, err error) {
 	return size, err
 }
 
-func (l *liveSession) ReadAt(p []byte, offset int64) (int, error) { return readAt(l, p, offset) }
+func (l *liveSession) ReadAt(p []byte, offset int64) (int, error) {
+	return lenderOf(l, Caller{}).readAt(p, offset)
+}
 
-func (l *liveSession) Lend(spare []byte, offset int64) (parts [][]byte, done func(), err error) {
+func (l *liveSession) Lend(caller Caller, spare []byte, offset int64) (parts [][]byte, done func(), err error) {
 	if offset < 0 {
 		return nil, nil, errNegative
 	}
-	if parts, done, err = l.lendPlaced(spare, offset); done != nil || err != nil {
+	size, _, _ := l.table.object.content.Sizes() // which no session of it exceeds
+	pass, err := l.table.store.enter(caller, l.table.object, readable(size, spare, offset))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer pass.Done()
+	if parts, done, err = l.lendPlaced(pass, spare, offset); done != nil || err != nil {
 		return parts, done, err
 	}
 	err = l.locked(func() error {
 		if rows := spare[:max(0, min(int64(len(spare)), l.size()-offset))]; len(rows) > 0 {
 			parts = [][]byte{rows}
-			return l.visit(rows, offset, func(field, row []byte) { copy(row, field) }, nil)
+			return l.visit(pass, rows, offset, func(field, row []byte) { copy(row, field) }, nil)
 		}
 		return nil
 	})
@@ -170,7 +179,7 @@ func (l *liveSession) Lend(spare []byte, offset int64) (parts [][]byte, done fun
 
 // lendPlaced reads only the session's columns, unless the table has writes that are
 // not yet placed: a view of those would have to be made again after each one.
-func (l *liveSession) lendPlaced(spare []byte, offset int64) (parts [][]byte, done func(), err error) {
+func (l *liveSession) lendPlaced(pass qos.Pass, spare []byte, offset int64) (parts [][]byte, done func(), err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s, o := l.table.store, l.table.object
@@ -179,23 +188,24 @@ func (l *liveSession) lendPlaced(spare []byte, offset int64) (parts [][]byte, do
 		settled := !o.is(meta.Unplaced | meta.Removed)
 		s.mu.Unlock()
 		if settled {
-			l.placed, err = s.OpenSession(o.id(), l.request)
+			l.placed, err = s.openSessionOf(pass.Flow, o.id(), l.request)
 		}
 	}
 	if err != nil || l.placed == nil {
 		return nil, nil, err
 	}
-	return l.placed.Lend(spare, offset)
+	return l.placed.lend(pass, spare, offset)
 }
 
 // visit reads the records that some bytes of rows belong to, a run at a time, and
 // pairs off their fields. Each run then goes to after, if there is one.
-func (l *liveSession) visit(rows []byte, offset int64, move func(field, row []byte), after func(records []byte, at int64) error) error {
+func (l *liveSession) visit(pass qos.Pass, rows []byte, offset int64, move func(field, row []byte), after func(records []byte, at int64) error) error {
 	width := int64(l.records.RowBytes)
+	lend := lender(func(spare []byte, offset int64) ([][]byte, func(), error) { return l.table.lend(pass, spare, offset) })
 	for len(rows) > 0 {
 		first, from, to := l.index.Locate(offset/width, (offset+int64(len(rows))-1)/width)
 		records := make([]byte, to-from)
-		if _, err := l.table.ReadAt(records, from); err != nil {
+		if _, err := lend.readAt(records, from); err != nil {
 			return err
 		}
 		n, changedFrom, changedTo := l.records.Visit(records, rows, int(offset-first*width), move)
@@ -212,10 +222,15 @@ func (l *liveSession) visit(rows []byte, offset int64, move func(field, row []by
 	return nil
 }
 
-func (l *liveSession) Write(p []byte, offset int64) (from, to int64, err error) {
+func (l *liveSession) Write(caller Caller, p []byte, offset int64) (from, to int64, err error) {
+	pass, err := l.table.store.enterWriter(caller, l.table.object, int64(len(p)))
+	if err != nil {
+		return 0, 0, err
+	}
+	defer pass.Done()
 	from = MaxSize
 	write := func(records []byte, at int64) error {
-		n, err := l.table.write(records, at)
+		n, err := l.table.write(pass.Flow, records, at)
 		from, to = min(from, at), max(to, at+int64(n))
 		return err
 	}
@@ -231,7 +246,7 @@ func (l *liveSession) Write(p []byte, offset int64) (from, to int64, err error) 
 			return err
 		}
 		within := p[:max(0, min(int64(len(p)), l.size()-offset))]
-		err := l.visit(within, offset, func(field, row []byte) { copy(field, row) }, write)
+		err := l.visit(pass, within, offset, func(field, row []byte) { copy(field, row) }, write)
 		if err == nil && len(within) < len(p) {
 			at := offset + int64(len(within)) - l.size()
 			err = l.add(append(append(l.partial[:at:at], p[len(within):]...), l.partial[min(len(l.partial), int(at)+len(p)-len(within)):]...), write)

@@ -32,6 +32,10 @@ type object struct {
 	bequest *layout.Schema
 	unfit   string
 	vacancy *vacancy
+	// home is the serial of the directory with its only name, if that is known, and rule is nil
+	// until it is needed.
+	home int64
+	rule *rule
 
 	// version changes with the bytes, the schema and a session's settings, and
 	// arranged when a table is placed again.

@@ -49,6 +49,7 @@ const (
 	TablePage    = 0xF000
 	SessionPage  = 0xF001
 	FunctionPage = 0xF003
+	QoSPage      = 0xF004
 	// PlatformPage is the root's. From 1 on: the interface that functions import, their processor and
 	// the device's; then in eight bytes each the FunctionLimits, with the time in milliseconds, and MaxFunction.
 	PlatformPage = RootPages + FunctionPage
@@ -113,6 +114,14 @@ var (
 	// FunctionAttribute is the default function of a file or a collection, as Invocation spells it.
 	// A named session that has one gives its output.
 	FunctionAttribute = AttributeID{FunctionPage, 1}
+
+	// The bounds of a file, or of all beneath a directory, in eight bytes each: the most and the
+	// least bytes a second, the most requests a second, a weight, and a goal in nanoseconds.
+	LimitAttribute   = AttributeID{QoSPage, 1}
+	ReserveAttribute = AttributeID{QoSPage, 2}
+	IOPSAttribute    = AttributeID{QoSPage, 3}
+	WeightAttribute  = AttributeID{QoSPage, 4}
+	LatencyAttribute = AttributeID{QoSPage, 5}
 
 	// stateAttribute is a table's layout.State.
 	stateAttribute = AttributeID{TablePage, 0x100}

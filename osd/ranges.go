@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 // Ranges is what a Handle can do with ranges of its object, beyond reading and
@@ -168,7 +169,7 @@ func (h *handle) NextHole(offset int64) (int64, error) {
 }
 
 func (h *handle) locate(offset int64, find func(*extent.Snapshot, int64) int64) (next, size int64, err error) {
-	snapshot, _, err := h.snapshot(offset)
+	snapshot, _, err := h.snapshot(qos.Flow{}, offset)
 	if err != nil {
 		return 0, 0, err
 	}

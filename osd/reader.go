@@ -8,11 +8,18 @@ type Reader interface {
 	// Lend is ReadAt without copying what has been read ahead. It returns up to
 	// len(spare) bytes, fewer only at the end, in parts that may or may not lie
 	// in spare. They must not be changed, and are valid until done is called.
-	Lend(spare []byte, offset int64) (parts [][]byte, done func(), err error)
+	Lend(caller Caller, spare []byte, offset int64) (parts [][]byte, done func(), err error)
 }
 
-func readAt(r Reader, p []byte, offset int64) (n int, err error) {
-	parts, done, err := r.Lend(p, offset)
+// lender is Lend for some caller.
+type lender func(spare []byte, offset int64) (parts [][]byte, done func(), err error)
+
+func lenderOf(r Reader, caller Caller) lender {
+	return func(spare []byte, offset int64) ([][]byte, func(), error) { return r.Lend(caller, spare, offset) }
+}
+
+func (lend lender) readAt(p []byte, offset int64) (n int, err error) {
+	parts, done, err := lend(p, offset)
 	if err != nil {
 		return 0, err
 	}

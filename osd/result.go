@@ -72,7 +72,7 @@ func (s *Store) OpenResult(ctx context.Context, id ID, call Call, user User) (Se
 	if err == nil && b.Session.Fields != "" {
 		// Opening a session can place its table, and so change its version.
 		var input Session
-		if input, err = s.OpenSession(b.From, b.Session); err == nil {
+		if input, err = s.OpenSessionFor(b.caller(ctx), b.From, b.Session); err == nil {
 			b.input, err = input.Version(), input.Close()
 		}
 	}
@@ -154,7 +154,7 @@ func (w spooler) Write(p []byte) (written int, err error) {
 }
 
 func (s *Store) makeResult(ctx context.Context, b binding, r *result) (*extent.Spool, error) {
-	w, all := spooler{s.pool.NewSpool(!s.isWritable()), s}, &s.results
+	w, all := spooler{s.pool.For(s.flowAt(b.caller(ctx), b.From)).NewSpool(!s.isWritable()), s}, &s.results
 	err := s.execute(ctx, b, w)
 	if err == nil {
 		err = w.retry(w.Finish)

@@ -12,6 +12,7 @@ import (
 	"github.com/osdfs/osdfs/osd/internal/buffer"
 	"github.com/osdfs/osdfs/osd/internal/function"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 const inputBytes = 1 << 20
@@ -58,7 +59,23 @@ func (s *Store) RunOnto(ctx context.Context, r Run, id ID) error {
 		return err
 	}
 	defer output.release()
-	return s.Run(ctx, r, io.NewOffsetWriter(output, 0))
+	b, err := s.bind(r)
+	if err != nil {
+		return err
+	}
+	return s.execute(ctx, b, &objectWriter{handle: output, caller: b.caller(ctx)})
+}
+
+type objectWriter struct {
+	handle *handle
+	caller Caller
+	offset int64
+}
+
+func (w *objectWriter) Write(p []byte) (int, error) {
+	n, err := w.handle.WriteFor(w.caller, p, w.offset)
+	w.offset += int64(n)
+	return n, err
 }
 
 // binding is a run whose function and input have been looked up.
@@ -70,6 +87,11 @@ type binding struct {
 	stat         Stat
 	// code and input change whenever the function and the input may have.
 	code, input uint64
+}
+
+// caller makes the function a flow of its user's.
+func (b *binding) caller(ctx context.Context) Caller {
+	return Caller{UID: b.User.UID, Program: "function " + b.arguments[0], HasLeft: func() bool { return ctx.Err() != nil }}
 }
 
 func (s *Store) bind(r Run) (b binding, err error) {
@@ -156,7 +178,7 @@ func (s *Store) execute(ctx context.Context, b binding, stdout io.Writer) error 
 	}
 	defer slot.Release()
 	program, job := s.programOf(code), function.Job{Arguments: b.arguments, Output: stdout, Meter: new(function.Meter)}
-	if job.Input = s.inputOf(b); b.Members == Separate {
+	if job.Input = s.inputOf(b, b.caller(ctx)); b.Members == Separate {
 		err = s.runOnEach(ctx, slot, program, job, b)
 	} else {
 		err = slot.Run(ctx, program, job)
@@ -167,21 +189,21 @@ func (s *Store) execute(ctx context.Context, b binding, stdout io.Writer) error 
 	return err
 }
 
-func (s *Store) inputOf(b binding) function.Input {
+func (s *Store) inputOf(b binding, caller Caller) function.Input {
 	return func(w io.Writer, flush func() error) error {
 		switch {
 		case b.Stdin != nil:
 			return relay(w, flush, b.Stdin)
 		case b.isCollection:
-			return s.copyMembers(w, b)
+			return s.copyMembers(w, caller, b)
 		case b.Session.Fields == "":
-			return s.copyObject(w, b.From, b.First, b.Last, nil)
+			return s.copyObject(w, caller, b.From, b.First, b.Last, nil)
 		}
-		session, err := s.OpenSession(b.From, b.Session)
+		session, err := s.OpenSessionFor(caller, b.From, b.Session)
 		if err != nil {
 			return err
 		}
-		return errors.Join(copyRange(w, session.Lend, session.Size(), b.First, b.Last), session.Close())
+		return errors.Join(copyRange(w, lenderOf(session, caller), session.Size(), b.First, b.Last), session.Close())
 	}
 }
 
@@ -201,14 +223,14 @@ func relay(w io.Writer, flush func() error, stdin io.Reader) error {
 
 // copyObject writes some of an object as it is at one moment. Announce, if there is one, is
 // first told of it.
-func (s *Store) copyObject(w io.Writer, id ID, first, last int64, announce func(Stat) error) error {
+func (s *Store) copyObject(w io.Writer, caller Caller, id ID, first, last int64, announce func(Stat) error) error {
 	h, err := s.openObject(id)
 	if err != nil {
 		return err
 	}
 	defer h.release()
 	s.mu.Lock()
-	snapshot, stat := h.object.content.Snapshot(), statOf(&h.object.Object)
+	snapshot, stat := h.object.content.Snapshot(qos.Flow{}), statOf(&h.object.Object)
 	s.mu.Unlock()
 	defer snapshot.Release()
 	if stat.Size = snapshot.Size(); announce != nil {
@@ -220,11 +242,16 @@ func (s *Store) copyObject(w io.Writer, id ID, first, last int64, announce func(
 		h.stream = s.readahead.NewStream()
 	}
 	return copyRange(w, func(spare []byte, offset int64) ([][]byte, func(), error) {
-		return h.stream.Lend(snapshot, 0, spare, offset)
+		pass, err := s.enter(caller, h.object, int64(len(spare)))
+		if err != nil {
+			return nil, nil, err
+		}
+		defer pass.Done()
+		return streamFor(pass, h.stream).Lend(snapshot.For(pass.Flow), 0, spare, offset)
 	}, stat.Size, first, last)
 }
 
-func copyRange(w io.Writer, lend func([]byte, int64) ([][]byte, func(), error), size, first, last int64) error {
+func copyRange(w io.Writer, lend lender, size, first, last int64) error {
 	end := min(size, cmp.Or(last, size))
 	spare := buffer.Get(int(min(end, inputBytes)))
 	defer buffer.Put(spare)

@@ -49,20 +49,20 @@ func (s *Store) eachMember(b binding, visit func(id ID, path string) error) erro
 }
 
 // copyMember passes over one that has been removed since it was listed.
-func (s *Store) copyMember(w io.Writer, id ID, path string, announce func(Stat) error) error {
-	if err := s.copyObject(w, id, 0, 0, announce); err != nil && !errors.Is(err, ErrNotFound) {
+func (s *Store) copyMember(w io.Writer, caller Caller, id ID, path string, announce func(Stat) error) error {
+	if err := s.copyObject(w, caller, id, 0, 0, announce); err != nil && !errors.Is(err, ErrNotFound) {
 		return fmt.Errorf("member %q: %w", path, err)
 	}
 	return nil
 }
 
-func (s *Store) copyMembers(w io.Writer, b binding) error {
+func (s *Store) copyMembers(w io.Writer, caller Caller, b binding) error {
 	if b.Members == Joined {
-		return s.eachMember(b, func(id ID, path string) error { return s.copyMember(w, id, path, nil) })
+		return s.eachMember(b, func(id ID, path string) error { return s.copyMember(w, caller, id, path, nil) })
 	}
 	archive := tar.NewWriter(w)
 	err := s.eachMember(b, func(id ID, path string) error {
-		return s.copyMember(archive, id, path, func(stat Stat) error {
+		return s.copyMember(archive, caller, id, path, func(stat Stat) error {
 			return archive.WriteHeader(&tar.Header{
 				Name: path, Size: stat.Size, Mode: int64(stat.Mode & 0o777), Uid: int(stat.UID), Gid: int(stat.GID),
 				ModTime: stat.Modified.Truncate(time.Second), Format: tar.FormatGNU,
@@ -109,7 +109,7 @@ func (s *Store) runOnEach(ctx context.Context, slot function.Slot, program funct
 		for m := range waiting {
 			own := job
 			own.Arguments, own.Output = slices.Concat([]string{m.path}, job.Arguments[1:]), m
-			own.Input = func(w io.Writer, _ func() error) error { return s.copyMember(w, m.id, m.path, nil) }
+			own.Input = func(w io.Writer, _ func() error) error { return s.copyMember(w, b.caller(ctx), m.id, m.path, nil) }
 			if m.err = context.Cause(ctx); m.err == nil {
 				m.err = slot.Run(ctx, program, own)
 			}

@@ -10,6 +10,7 @@ import (
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/table"
 )
 
@@ -74,7 +75,7 @@ func (s *Store) moment(o *object) moment {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	t := o.table
-	m := moment{snapshot: o.content.Snapshot(), state: t.state, declarations: t.declarations, stat: statOf(&o.Object), version: o.version, arranged: o.arranged}
+	m := moment{snapshot: o.content.Snapshot(placementFlow), state: t.state, declarations: t.declarations, stat: statOf(&o.Object), version: o.version, arranged: o.arranged}
 	if t.viewed == m.snapshot.Generation() {
 		m.view = t.view
 	}
@@ -183,7 +184,7 @@ func (s *Store) makeTable(ctx context.Context, o *object, a arranging) (err erro
 // arrangeAs stores an object anew. The caller has locked its schema.
 func (s *Store) arrangeAs(ctx context.Context, o *object, a arranging) error {
 	defer s.begin(&s.placing)()
-	snapshot := o.content.Snapshot()
+	snapshot := o.content.Snapshot(placementFlow)
 	defer snapshot.Release()
 	state, placement, err := a.arrange(ctx, snapshot, &o.table.progress)
 	if errors.Is(err, ErrNoSpace) && s.Flush() == nil {
@@ -254,12 +255,13 @@ func (s *Store) declare(o *object, state *layout.State, since *extent.Snapshot, 
 }
 
 // currentView returns a pinned table as it is now, with its view.
-func (s *Store) currentView(o *object) (moment, error) {
+func (s *Store) currentView(o *object, flow qos.Flow) (moment, error) {
 	s.placeIfBehind(o, transientBytes)
 	t := o.table
 	t.viewing.Lock()
 	defer t.viewing.Unlock()
 	m := s.moment(o)
+	m.snapshot = m.snapshot.For(flow)
 	var err error
 	switch {
 	case m.state == nil:

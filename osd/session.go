@@ -9,6 +9,7 @@ import (
 
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 	"github.com/osdfs/osdfs/osd/internal/table"
 )
@@ -57,19 +58,32 @@ type session struct {
 // session's attributes set. The ID of a named session opens that, and the request
 // is ignored. A file that is to inherit a schema does so first.
 func (s *Store) OpenSession(id ID, request layout.Request) (Session, error) {
+	return s.OpenSessionFor(Caller{}, id, request)
+}
+
+// OpenSessionFor is OpenSession for a caller, who is charged with the reads that choose its rows.
+func (s *Store) OpenSessionFor(caller Caller, id ID, request layout.Request) (Session, error) {
 	if s.runsFunction(id) {
 		return s.OpenResult(context.Background(), id, Call{}, User{})
 	}
+	opened, err := s.openSessionOf(s.flowAt(caller, id), id, request)
+	if err != nil {
+		return nil, err
+	}
+	return opened, nil
+}
+
+func (s *Store) openSessionOf(flow qos.Flow, id ID, request layout.Request) (*session, error) {
 	t, err := s.pinTarget(id, request)
 	if err != nil {
 		return nil, err
 	}
+	t.flow = flow
 	opened, err := s.openSession(t)
 	if err != nil {
 		s.unpin(t.object)
-		return nil, err
 	}
-	return opened, nil
+	return opened, err
 }
 
 // target is the pinned table or heir that a session is of.
@@ -80,6 +94,7 @@ type target struct {
 	writable, runs bool
 	// settings is the version of a named session's attributes.
 	settings uint64
+	flow     qos.Flow
 }
 
 // versionAt is the version of a session, given those of its table.
@@ -120,7 +135,7 @@ func (s *Store) viewOf(t target) (moment, error) {
 		// Or the placer would soon change its bytes, under a program that opens it twice.
 		s.placeIfBehind(t.object, 0)
 	}
-	return s.currentView(t.object)
+	return s.currentView(t.object, t.flow)
 }
 
 func (s *Store) openSession(t target) (*session, error) {
@@ -211,9 +226,20 @@ func (s *session) IsRecords() bool { return !s.isText && s.format == layout.Own 
 func (s *session) Table() Stat     { return s.table }
 func (s *session) Version() uint64 { return s.version }
 
-func (s *session) ReadAt(p []byte, offset int64) (int, error) { return readAt(s, p, offset) }
+func (s *session) ReadAt(p []byte, offset int64) (int, error) {
+	return lenderOf(s, Caller{}).readAt(p, offset)
+}
 
-func (s *session) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
+func (s *session) Lend(caller Caller, spare []byte, offset int64) ([][]byte, func(), error) {
+	pass, err := s.store.enter(caller, s.object, readable(s.Size(), spare, offset))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer pass.Done()
+	return s.lend(pass, spare, offset)
+}
+
+func (s *session) lend(pass qos.Pass, spare []byte, offset int64) ([][]byte, func(), error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if s.closed || s.store.closing.Err() != nil {
@@ -222,7 +248,7 @@ func (s *session) Lend(spare []byte, offset int64) ([][]byte, func(), error) {
 	if offset < 0 {
 		return nil, nil, errNegative
 	}
-	return s.stream.Lend(s.source, s.version, spare, offset)
+	return streamFor(pass, s.stream).Lend(s.source.For(pass.Flow), s.version, spare, offset)
 }
 
 func (s *session) Clone() (Session, error) {

@@ -16,6 +16,7 @@ import (
 	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/function"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 	"github.com/osdfs/osdfs/osd/internal/table"
 )
@@ -34,13 +35,15 @@ const (
 // Options say how to open a store.
 type Options struct {
 	ReadOnly bool
-	// CacheBytes bounds the cache of checksums, descriptors, decoded blocks and sessions' plans.
+	// CacheBytes bounds the cache of blocks, checksums, descriptors and sessions' plans.
 	CacheBytes int64
 	// MountPoint is named to other processes that find the store in use.
 	MountPoint string
 	// Log takes what goes wrong in the background. The default is slog's.
 	Log       *slog.Logger
 	Functions FunctionLimits
+	// NoQoS serves requests as they come, and puts no QoS attribute in force.
+	NoQoS bool
 	// VirtualTime makes a modelled disk count the time that it would take, rather than take it.
 	VirtualTime bool
 	// WrapDevice, if set, is put between the store and its device.
@@ -90,6 +93,8 @@ type Store struct {
 	// membersVersion changes with whatever may change what a collection gives a function, and
 	// callsVersion with the names of functions and the settings that lead to them.
 	membersVersion, callsVersion uint64
+	// boundsVersion changes with a QoS attribute, and when a directory moves.
+	boundsVersion uint64
 	// entries and names shadow the database until they are committed.
 	entries *btree.BTreeG[entryChange]
 	names   map[string]uint32
@@ -146,6 +151,9 @@ func Open(directory string, options Options) (*Store, error) {
 	}
 	s.background.Go(s.commitRegularly)
 	s.background.Go(func() { s.every(reviewInterval, s.reviewResults) })
+	if gate := s.pool.Gate; gate != nil {
+		s.background.Go(func() { s.every(qos.Period, gate.Review) })
+	}
 	if !s.readOnly {
 		s.background.Go(s.placeRegularly)
 		s.background.Go(s.compactRegularly)
@@ -174,6 +182,9 @@ func (s *Store) load(directory string, options Options) (err error) {
 	}
 	cacheBytes := cmp.Or(options.CacheBytes, DefaultCacheBytes)
 	s.counters, s.pool, s.plans = stored.Counters, extent.NewPool(s.dev, s.db, stored.Counters, cacheBytes-cacheBytes/8), table.NewPlans(cacheBytes/8)
+	if !options.NoQoS {
+		s.pool.OpenGate()
+	}
 	if err = s.pool.Recover(); err == nil {
 		err = s.resume()
 	}
@@ -286,6 +297,8 @@ type Usage struct {
 	Inodes int64
 	// FunctionRuns counts instances, and KeptResults is those that are at hand now.
 	FunctionRuns, RunningFunctions, Compilations, KeptResults int64
+	// Flows counts those that QoS keeps a state for.
+	Flows int64
 	// ExaminedObjects and IndexEntries are what lists, queries and searches have read.
 	ExaminedObjects, IndexEntries int64
 }
@@ -294,6 +307,7 @@ type Usage struct {
 func (s *Store) Usage() (Usage, error) {
 	space, err := s.pool.Space()
 	c := s.pool.Counts()
+	flows := int64(len(s.pool.Gate.Reports()))
 	s.results.mu.Lock()
 	kept := int64(len(s.results.kept))
 	s.results.mu.Unlock()
@@ -307,6 +321,6 @@ func (s *Store) Usage() (Usage, error) {
 		RunningPlacements: s.placing.begun - s.placing.ended, RunningCompactions: s.compacting.begun - s.compacting.ended,
 		UnplacedTables: int64(len(s.placing.owed)), FragmentedFiles: int64(len(s.compacting.owed)),
 		FunctionRuns: s.runner.Runs.Load(), RunningFunctions: s.runner.Running.Load(), Compilations: s.runner.Compilations.Load(), KeptResults: kept,
-		Inodes: s.counters.Serial - FirstID, ExaminedObjects: s.examined.Load(), IndexEntries: s.indexed.Load(),
+		Flows: flows, Inodes: s.counters.Serial - FirstID, ExaminedObjects: s.examined.Load(), IndexEntries: s.indexed.Load(),
 	}, err
 }

@@ -258,8 +258,8 @@ type StoredAttribute struct {
 }
 
 // ListAttributes returns, in order, the attributes that a copy of an object
-// should get: those on application pages, LayoutAttribute, FunctionAttribute and the quotas
-// if they were set, and SchemaAttribute unless no form of it fits in MaxValue.
+// should get: those on application pages, LayoutAttribute, FunctionAttribute, the quotas
+// and QoSPage if they were set, and SchemaAttribute unless no form of it fits in MaxValue.
 func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	// If that fails, the file has no schema as yet.
 	_ = s.settleIf(id, func(o *object) bool { return o.Size > 0 && o.Size <= quickBytes })
@@ -271,7 +271,7 @@ func (s *Store) ListAttributes(id ID) ([]StoredAttribute, error) {
 	}
 	var list []StoredAttribute
 	for id, a := range o.attributes {
-		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id == SchemaAttribute || id == FunctionAttribute || id.Page == PartitionPages+QuotasPage) {
+		if a.exists() && (IsApplicationPage(id.Page) || id == LayoutAttribute || id == SchemaAttribute || id == FunctionAttribute || id.Page == PartitionPages+QuotasPage || id.Page == QoSPage) {
 			list = append(list, StoredAttribute{id, a.name})
 		}
 	}

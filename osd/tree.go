@@ -125,6 +125,7 @@ func (s *Store) makeIn(parent *object, requested uint64, template Template) (*ob
 	if isDirectory {
 		o.Links = 1 // its own "."
 	}
+	o.home = parent.Serial
 	s.bestow(o, heritage)
 	return o, nil
 }
@@ -149,6 +150,7 @@ func (s *Store) detach(parent *object, name string, o *object) {
 
 func (s *Store) relink(parent *object, name string, o *object, child int64) {
 	s.setEntry(parent, name, child)
+	s.rehome(o, parent, child != 0)
 	if s.reguarded(o); parent.Serial == -meta.RootSerial {
 		s.callsVersion = s.tick()
 	}

@@ -57,7 +57,7 @@ func explain(path string, err error) error {
 }
 
 // readJSON returns an attribute of any length, or nil if the file has none.
-func readJSON[T osd.Description | osd.Placement | osd.Plan](path, name string) (*T, error) {
+func readJSON[T osd.Description | osd.Placement | osd.Plan | osd.Traffic](path, name string) (*T, error) {
 	var text []byte
 	for index := 0; len(text) == index*fs.PartBytes; index++ {
 		part, err := xattr.Get(path, fmt.Sprintf("%spart.%d.%s", ownPrefix, index, name))

@@ -84,7 +84,7 @@ func serve(r mountRequest, isDaemon bool) error {
 	defer runtime.KeepAlive(tuneRuntime(r.cacheBytes))
 	signal.Ignore(unix.SIGPIPE) // a log that nobody reads must not end the mount
 	store, err := whenReleased(r.store, func() (*osd.Store, error) {
-		return osd.Open(r.store, osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint, Functions: r.functions})
+		return osd.Open(r.store, osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint, Functions: r.functions, NoQoS: r.noQoS})
 	})
 	if errors.Is(err, osd.ErrDamagedMetadata) || errors.Is(err, device.ErrNoLabel) {
 		return fmt.Errorf("%w: run osdfs fsck --repair", err)

@@ -20,6 +20,7 @@ import (
 type mountRequest struct {
 	store, mountPoint string
 	cacheBytes        int64
+	noQoS             bool
 	functions         osd.FunctionLimits
 	options           fs.Options
 }
@@ -36,6 +37,7 @@ Options, between commas:
   ro            read-only
   allow_other   let other users in, as the files' permissions allow
   cache=SIZE    bound the daemon's cache (default 256M)
+  qos=off       serve requests as they come, and put no user.osd.qos.* in force
   function_memory=SIZE, function_time=DURATION, function_output=SIZE, function_workers=N
                 the limits of functions (default 256M, 30s, 1G, 8)
   noexec, nosuid, nodev, and for root suid, dev: as for mount(8)`,
@@ -96,7 +98,9 @@ func (r *mountRequest) addOption(option string) error {
 		}
 	case "exec", "noexec", "suid", "nosuid", "dev", "nodev":
 		r.options.Flags = append(r.options.Flags, option)
-	case "", "defaults", "noatime", "default_permissions", "qos=off":
+	case "qos=off", "qos=on":
+		r.noQoS = option == "qos=off"
+	case "", "defaults", "noatime", "default_permissions":
 		// These are how every mount works.
 	default:
 		return r.addValue(option)

@@ -19,6 +19,8 @@ type bench struct {
 	rounds               int
 	scale                int64
 
+	// device is for format, and options for mount.
+	device, options   string
 	store, mountPoint string
 	mounted           bool
 	// peakBytes is the most memory that any daemon of the run has had.
@@ -40,14 +42,18 @@ func (b *bench) format() error {
 	if err := os.MkdirAll(b.mountPoint, 0o755); err != nil {
 		return err
 	}
-	if err := execute(b.program, "format", "--force", b.store); err != nil {
+	arguments := []string{"format", "--force", b.store}
+	if b.device != "" {
+		arguments = append(arguments, "--device", b.device)
+	}
+	if err := execute(b.program, arguments...); err != nil {
 		return err
 	}
 	return b.mount()
 }
 
 func (b *bench) mount() error {
-	err := execute(b.program, "mount", b.store, b.mountPoint)
+	err := execute(b.program, "mount", "-o", b.options, b.store, b.mountPoint)
 	b.mounted = err == nil
 	return err
 }

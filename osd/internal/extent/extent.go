@@ -7,6 +7,7 @@ import (
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/buffer"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 // Extent is raw bytes, or the payload of a row group.
@@ -14,6 +15,8 @@ type Extent struct {
 	id int64
 	// spelled is the length of a row group in its file, and zero for raw bytes.
 	spelled int64
+	// writer is charged with its flush.
+	writer qos.Flow
 
 	// Under Pool.mu.
 	promised int64
@@ -57,7 +60,7 @@ func (e *Extent) IsGroup() bool { return e.spelled > 0 }
 // newExtent returns an empty extent. The caller holds p.mu.
 func (p *Pool) newExtent() *Extent {
 	p.nextID++
-	return &Extent{id: p.nextID - 1, parts: new([meta.Parts][]byte)}
+	return &Extent{id: p.nextID - 1, writer: p.flow, parts: new([meta.Parts][]byte)}
 }
 
 // grow appends to a buffered extent, whose buffer it makes at least expected
@@ -102,6 +105,7 @@ func (p *Pool) unbuffer(e *Extent) {
 	p.buffered -= int64(cap(data))
 	p.inline -= inlineBytes(data)
 	p.setPromise(e, 0)
+	p.forgetWrite(e)
 	p.mu.Unlock()
 	buffer.Put(data)
 }
@@ -183,7 +187,14 @@ func (p *Pool) flushTo(e *Extent, allocate allocation) error {
 	blocks := e.data[:device.RoundUp(e.size)]
 	clear(blocks[e.size:])
 	checksums := checksumsOf(blocks)
-	err = transfer(runs, blocks, 0, p.planner.Write)
+	var requests []device.Request
+	err = transfer(runs, blocks, 0, func(blocks []byte, offset int64) error {
+		requests = append(requests, device.Request{Blocks: blocks, Offset: offset})
+		return nil
+	})
+	if err == nil {
+		err = p.Gate.Transfer(e.writer, requests, p.planner.Write)
+	}
 	p.mu.Lock()
 	if p.writing -= int64(len(blocks)); err != nil {
 		p.setPromise(e, int64(len(blocks)))

@@ -150,7 +150,7 @@ func (c *Copy) Abandon() { c.pool.Release(c.extent) }
 func (s *Snapshot) Gather(batch []device.Run, pressed bool, unreadable func(error)) (*Copy, error) {
 	data := buffer.Get(MaxRaw)[:0]
 	defer buffer.Put(data)
-	c := &Copy{pool: s.m.pool}
+	c := &Copy{pool: s.pool}
 	for _, run := range batch {
 		s.Spans(run.Offset, run.End(), func(span Span) bool {
 			span = span.clip(run.Offset, run.End())

@@ -3,7 +3,6 @@ package extent
 import (
 	"encoding/binary"
 	"fmt"
-	"slices"
 	"sort"
 
 	"github.com/osdfs/osdfs/device"
@@ -22,7 +21,7 @@ type Rows struct {
 
 // Rows returns the row group that an extent is.
 func (p *Pool) Rows(e *Extent) (Rows, error) {
-	group, err := p.groups.Get(e.id, func() (group *layout.Group, size int, err error) {
+	group, err := p.groups.Get(p.flow, e.id, func() (group *layout.Group, size int, err error) {
 		descriptor := e.unrecordedPart(meta.Descriptor)
 		if descriptor == nil {
 			if descriptor, err = p.db.Part(e.id, meta.Descriptor); err != nil {
@@ -46,12 +45,18 @@ func (p *Pool) Transient(group *layout.Group) Rows {
 	return Rows{Group: group, pool: p, id: p.TransientID()}
 }
 
+// Through returns the same group, to be read through the pool of some flow.
+func (r Rows) Through(p *Pool) Rows {
+	r.pool = p
+	return r
+}
+
 // TransientID returns a number that no extent has, nor anything else.
 func (p *Pool) TransientID() int64 { return p.lastTransient.Add(-1) }
 
 // Cached returns a piece of an extent or of what has a TransientID, having it made unless it is at hand.
 func (p *Pool) Cached(id int64, piece int, make func() ([]byte, error)) ([]byte, error) {
-	return p.bytes.Get(bytesKey{extent: id, part: madePart, block: piece}, func() ([]byte, int, error) {
+	return p.bytes.Get(p.flow, bytesKey{extent: id, part: madePart, block: piece}, func() ([]byte, int, error) {
 		made, err := make()
 		return made, cap(made), err
 	})
@@ -85,7 +90,7 @@ func (r Rows) Read(dst []byte, fields layout.Selection, offset int64, remake fun
 			dst, block = dst[size:], block+whole
 			continue
 		}
-		spelled, err := r.pool.bytes.Get(bytesKey{r.id, renderedPart, block, selectionKey(fields)}, func() ([]byte, int, error) {
+		spelled, err := r.pool.bytes.Get(r.pool.flow, bytesKey{r.id, renderedPart, block, selectionKey(fields)}, func() ([]byte, int, error) {
 			spelled := make([]byte, r.SizeOf(fields, block, block+1))
 			return spelled, len(spelled) + 2*len(fields), r.render(spelled, fields, block, block+1, remake)
 		})
@@ -107,7 +112,7 @@ func (r Rows) readExcerpts(dst []byte, fields layout.Selection, offset int64, ro
 	}
 	for len(dst) > 0 {
 		index := int(offset / size)
-		spelled, err := r.pool.bytes.Get(bytesKey{r.id, excerptPart, index, selectionKey(fields)}, func() ([]byte, int, error) {
+		spelled, err := r.pool.bytes.Get(r.pool.flow, bytesKey{r.id, excerptPart, index, selectionKey(fields)}, func() ([]byte, int, error) {
 			excerpt := r
 			excerpt.Group = r.Excerpt(index*rows, rows)
 			spelled := make([]byte, excerpt.Size(fields))
@@ -142,7 +147,11 @@ func (r Rows) render(dst []byte, fields layout.Selection, from, to int, remake f
 
 // Fetch reads ranges of the payload, and lends them to use. It may change the plan.
 func (r Rows) Fetch(plan []layout.Range, remake func() ([]byte, error), use func(parts [][]byte) error) error {
-	if !slices.ContainsFunc(plan, func(part layout.Range) bool { return part.Length > 0 }) {
+	bytes := 0
+	for _, part := range plan {
+		bytes += part.Length
+	}
+	if bytes == 0 {
 		return use(make([][]byte, len(plan)))
 	}
 	if r.extent == nil {
@@ -152,8 +161,10 @@ func (r Rows) Fetch(plan []layout.Range, remake func() ([]byte, error), use func
 		}
 		return use(layout.Slice(payload, plan))
 	}
-	r.pool.renderSlots <- struct{}{}
-	defer func() { <-r.pool.renderSlots }()
+	if bytes > smallPlan {
+		r.pool.renderSlots <- struct{}{}
+		defer func() { <-r.pool.renderSlots }()
+	}
 	scratch, err := r.pool.fetchPlan(r.extent, plan)
 	defer buffer.Put(scratch)
 	if err != nil {

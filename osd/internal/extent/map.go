@@ -8,6 +8,7 @@ import (
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 // Map is the content of one object. What no span covers reads as zeros.
@@ -24,8 +25,8 @@ type Map struct {
 	churn int64
 	// generation rises with each change. current is its snapshot, if one was made.
 	generation uint64
-	current    *Snapshot
-	snapshots  []*Snapshot
+	current    *frozen
+	snapshots  []*frozen
 }
 
 // use is what one Map has of an extent. It counts as one of its refs, and once
@@ -73,8 +74,8 @@ func (m *Map) covered(from, to int64) (written, allotted int64) {
 }
 
 // Write copies as much of data as one extent takes, and returns how much.
-func (m *Map) Write(data []byte, offset int64) (int, error) {
-	p := m.pool
+func (m *Map) Write(flow qos.Flow, data []byte, offset int64) (int, error) {
+	p := m.pool.For(flow)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	e, expected := m.open, 0
@@ -94,6 +95,7 @@ func (m *Map) Write(data []byte, offset int64) (int, error) {
 	if err := p.grow(e, data[:span.Length], expected, credit); err != nil {
 		return 0, err
 	}
+	p.noteWrite(e, span.Skip)
 	m.open = e
 	m.place(span)
 	m.size = max(m.size, span.End())

@@ -23,6 +23,7 @@ import (
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/cache"
 	"github.com/osdfs/osdfs/osd/internal/meta"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 const (
@@ -35,13 +36,25 @@ const (
 
 	concurrentFlushes = 4
 	concurrentRenders = 8
+	// A plan of up to smallPlan bytes does not wait behind scans for a slot.
+	smallPlan = 128 << 10
 )
 
 // ErrDamaged means that bytes read from the device fail their checksum.
 var ErrDamaged = errors.New("damaged data")
 
-// Pool owns a device's space and the extents in it.
+// Pool owns a device's space and the extents in it. What is read or stored through it is
+// charged to one flow.
 type Pool struct {
+	*stock
+	flow qos.Flow
+}
+
+// stock is what a pool is to all flows alike.
+type stock struct {
+	// Gate is nil without QoS.
+	Gate *qos.Gate
+
 	dev     device.Device
 	planner *device.Planner
 	db      *meta.DB
@@ -70,17 +83,29 @@ type Pool struct {
 	unshared uint64
 	// dirty extents are those that the next commit has to deal with.
 	dirty map[*Extent]struct{}
+	// behind has each flow's writes that are to go to the device, oldest first.
+	behind map[qos.Flow][]*Extent
 }
 
 // NewPool returns the pool of a store, which has no free space until Recover.
 func NewPool(dev device.Device, db *meta.DB, counters meta.Counters, cacheBytes int64) *Pool {
-	return &Pool{
+	return &Pool{stock: &stock{
 		dev: dev, planner: device.NewPlanner(dev), db: db, CacheBytes: cacheBytes - cacheBytes/4, series: map[*Series]struct{}{},
 		bytes: cache.New[bytesKey, []byte](cacheBytes - cacheBytes/4), groups: cache.New[int64, *layout.Group](cacheBytes / 4),
 		flushSlots: make(chan struct{}, concurrentFlushes), renderSlots: make(chan struct{}, concurrentRenders),
 		allocator: device.NewAllocator(nil), nextID: counters.Extent, accounts: accounts{allotted: counters.Allotted},
-		shared: map[int64]*Extent{}, dirty: map[*Extent]struct{}{},
-	}
+		shared: map[int64]*Extent{}, dirty: map[*Extent]struct{}{}, behind: map[qos.Flow][]*Extent{},
+	}}
+}
+
+// OpenGate turns QoS on, before the pool is first used.
+func (p *Pool) OpenGate() { p.Gate = qos.NewGate(p.Geometry(), p.bytes) }
+
+// For returns the same pool, for another flow.
+func (p *Pool) For(flow qos.Flow) *Pool { return &Pool{p.stock, flow} }
+
+func (p *Pool) takeTurns(requests []device.Request, move func([]device.Request) error) error {
+	return p.Gate.Transfer(p.flow, requests, move)
 }
 
 // Recover loads the free space, and queues the extents that the last mount left

@@ -1,6 +1,7 @@
 package extent
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/osdfs/osdfs/device"
@@ -17,11 +18,12 @@ type bytesKey struct {
 	fields string
 }
 
-// The keys of a spelled block, of a spelled excerpt, and of what is Cached.
+// The keys of a spelled block, of a spelled excerpt, of what is Cached, and of a raw block.
 const (
 	renderedPart = meta.Parts + iota
 	excerptPart
 	madePart
+	blockPart
 )
 
 // unrecordedPart returns a part that is only in memory as yet, or nil.
@@ -38,10 +40,49 @@ func (p *Pool) part(e *Extent, part meta.Part) ([]byte, error) {
 	if value := e.unrecordedPart(part); value != nil {
 		return value, nil
 	}
-	return p.bytes.Get(bytesKey{extent: e.id, part: part}, func() ([]byte, int, error) {
+	get := p.bytes.Consult
+	if part == meta.InlineData {
+		get = p.bytes.Get
+	}
+	return get(p.flow, bytesKey{extent: e.id, part: part}, func() ([]byte, int, error) {
 		value, err := p.db.Part(e.id, part)
 		return value, cap(value), err
 	})
+}
+
+// cachedReadBytes is the largest read whose blocks are kept. A scan leaves none behind.
+const cachedReadBytes = 32 << 10
+
+// readRaw is readStored through the cache.
+func (p *Pool) readRaw(e *Extent, dst []byte, offset int64) error {
+	if len(dst) > cachedReadBytes || p.flow.IsBackground || e.deviceRuns() == nil {
+		return p.readStored(e, dst, offset, device.Exact)
+	}
+	key := func(at int64) bytesKey {
+		return bytesKey{extent: e.id, part: blockPart, block: int(at / device.BlockSize)}
+	}
+	for len(dst) > 0 {
+		block, found := p.bytes.Find(p.flow, key(offset))
+		if !found {
+			break
+		}
+		n := copy(dst, block[offset%device.BlockSize:])
+		dst, offset = dst[n:], offset+int64(n)
+	}
+	if len(dst) == 0 {
+		return nil
+	}
+	start := offset &^ (device.BlockSize - 1)
+	blocks := buffer.Get(int(device.RoundUp(offset+int64(len(dst))) - start))
+	defer buffer.Put(blocks)
+	if err := p.readStored(e, blocks, start, device.Exact); err != nil {
+		return err
+	}
+	for at := 0; at < len(blocks); at += device.BlockSize {
+		p.bytes.Put(p.flow, key(start+int64(at)), bytes.Clone(blocks[at:][:device.BlockSize]), device.BlockSize)
+	}
+	copy(dst, blocks[offset-start:])
+	return nil
 }
 
 // readStored fills dst with an extent's stored bytes from an offset on: straight from the
@@ -102,7 +143,7 @@ func (p *Pool) readParts(e *Extent, parts []device.Planned, columns int) (err er
 	if err != nil {
 		return err
 	}
-	if err := p.planner.Read(reads); err != nil {
+	if err := p.planner.Read(reads, p.takeTurns); err != nil {
 		return fmt.Errorf("reading the device: %w", err)
 	}
 	stored, err := p.part(e, meta.Checksums)

@@ -5,11 +5,18 @@ import (
 	"slices"
 
 	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 )
 
 // Snapshot is an object's content at one moment. It keeps the extents that it
 // reads for as long as it has holders.
 type Snapshot struct {
+	*frozen
+	pool *Pool
+}
+
+// frozen is what the snapshots of one generation have in common, whoever reads them.
+type frozen struct {
 	m          *Map
 	spans      spanTree
 	size       int64
@@ -21,18 +28,21 @@ type Snapshot struct {
 	kept []*use
 }
 
-// Snapshot returns the content as it is now. The caller must Release it.
-func (m *Map) Snapshot() *Snapshot {
+// Snapshot returns the content as it is now, for a flow to read. The caller must Release it.
+func (m *Map) Snapshot(flow qos.Flow) *Snapshot {
 	m.pool.mu.Lock()
 	defer m.pool.mu.Unlock()
 	if m.current == nil {
-		m.current = &Snapshot{m: m, spans: spanTree{m.spans.Copy()}, size: m.size, generation: m.generation}
+		m.current = &frozen{m: m, spans: spanTree{m.spans.Copy()}, size: m.size, generation: m.generation}
 	}
 	if m.current.holders++; m.current.holders == 1 {
 		m.snapshots = append(m.snapshots, m.current)
 	}
-	return m.current
+	return &Snapshot{m.current, m.pool.For(flow)}
 }
+
+// For returns the same snapshot for another flow. That adds no holder.
+func (s *Snapshot) For(flow qos.Flow) *Snapshot { return &Snapshot{s.frozen, s.pool.For(flow)} }
 
 // retire leaves the hold of a use that has ended to a snapshot that may read its
 // extent, or else gives it up.
@@ -62,7 +72,7 @@ func (s *Snapshot) Release() {
 	if s.holders--; s.holders > 0 {
 		return
 	}
-	m.snapshots = slices.DeleteFunc(m.snapshots, func(other *Snapshot) bool { return other == s })
+	m.snapshots = slices.DeleteFunc(m.snapshots, func(other *frozen) bool { return other == s.frozen })
 	for _, u := range s.kept {
 		m.retire(u)
 	}
@@ -70,7 +80,7 @@ func (s *Snapshot) Release() {
 }
 
 // Pool is the pool in which the content lies.
-func (s *Snapshot) Pool() *Pool { return s.m.pool }
+func (s *Snapshot) Pool() *Pool { return s.pool }
 
 // Size is the content's length.
 func (s *Snapshot) Size() int64 { return s.size }
@@ -125,7 +135,7 @@ func (s *Snapshot) Fill(dst []byte, offset int64) (err error) {
 		span = span.clip(offset, end)
 		clear(dst[filled : span.Start-offset])
 		filled = span.End() - offset
-		if err = s.m.pool.readSpan(span, dst[span.Start-offset:filled]); err != nil {
+		if err = s.pool.readSpan(span, dst[span.Start-offset:filled]); err != nil {
 			err = fmt.Errorf("among bytes %d to %d: %w", span.Start, span.End()-1, err)
 		}
 		return err == nil
@@ -136,7 +146,7 @@ func (s *Snapshot) Fill(dst []byte, offset int64) (err error) {
 
 func (p *Pool) readSpan(span Span, dst []byte) error {
 	if !span.Extent.IsGroup() {
-		return p.readStored(span.Extent, dst, span.Skip, device.Exact)
+		return p.readRaw(span.Extent, dst, span.Skip)
 	}
 	rows, err := p.Rows(span.Extent)
 	if err != nil {

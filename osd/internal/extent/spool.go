@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 
 	"github.com/osdfs/osdfs/device"
+	"github.com/osdfs/osdfs/osd/internal/qos"
+	"github.com/osdfs/osdfs/osd/internal/readahead"
 )
 
 const (
@@ -80,8 +82,17 @@ func (s *Spool) Memory() int64 { return int64(len(s.tail)) }
 // Boundary returns where the extent that has an offset ends.
 func (s *Spool) Boundary(offset int64) int64 { return min(s.size, (offset/MaxRaw+1)*MaxRaw) }
 
+// SpoolReader is a finished spool, as one flow reads it.
+type SpoolReader struct {
+	*Spool
+	pool *Pool
+}
+
+// For returns a reader. That adds no holder.
+func (s *Spool) For(flow qos.Flow) readahead.Source { return SpoolReader{s, s.pool.For(flow)} }
+
 // Fill fills dst with the bytes from an offset on, all of which must exist.
-func (s *Spool) Fill(dst []byte, offset int64) error {
+func (s SpoolReader) Fill(dst []byte, offset int64) error {
 	stored := s.size - s.Memory()
 	for len(dst) > 0 && offset < stored {
 		n := min(int64(len(dst)), s.Boundary(offset)-offset, stored-offset)

@@ -55,6 +55,8 @@ const (
 	Collection
 	Member
 	Swept
+	// Bounded is an object that has a QoS attribute, or has had one.
+	Bounded
 
 	// Unfinished are the flags that the index of unfinished objects names.
 	Unfinished = Removed | Unplaced | Fragmented | Swept

@@ -9,11 +9,18 @@ import (
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/cache"
 	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 )
 
 // Session is the bytes of a session. Releasing it releases its snapshot.
-type Session = readahead.Source
+type Session interface {
+	Size() int64
+	Retain()
+	Release()
+	// For returns the bytes for a flow to read. That adds no holder.
+	For(flow qos.Flow) readahead.Source
+}
 
 // Plans keeps the plans of sessions, so that a condition is tested on a table
 // once for each of its versions.
@@ -50,7 +57,7 @@ func (v *View) Open(ctx context.Context, snapshot *extent.Snapshot, request layo
 		return v.project(snapshot, fields)
 	}
 	c := &conversion{Snapshot: snapshot, view: v}
-	c.plan, err = plans.cache.Get(planKey{v.id, request}, func() (*plan, int, error) {
+	c.plan, err = plans.cache.Get(qos.Flow{}, planKey{v.id, request}, func() (*plan, int, error) {
 		output, err := query.Plan(ctx, c, v.opening.Mark)
 		if err != nil {
 			return nil, 0, err
@@ -71,6 +78,10 @@ type conversion struct {
 func (c *conversion) Size() int64                         { return c.plan.Size() }
 func (c *conversion) Boundary(offset int64) int64         { return c.plan.Boundary(offset) }
 func (c *conversion) Fill(dst []byte, offset int64) error { return c.plan.Fill(dst, offset, c) }
+
+func (c *conversion) For(flow qos.Flow) readahead.Source {
+	return &conversion{c.Snapshot.For(flow), c.view, c.plan}
+}
 
 func (c *conversion) Cached(piece int, make func() ([]byte, error)) ([]byte, error) {
 	return c.Pool().Cached(c.plan.id, piece, make)

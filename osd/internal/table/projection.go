@@ -6,6 +6,8 @@ import (
 	"github.com/osdfs/osdfs/layout"
 	"github.com/osdfs/osdfs/osd/internal/buffer"
 	"github.com/osdfs/osdfs/osd/internal/extent"
+	"github.com/osdfs/osdfs/osd/internal/qos"
+	"github.com/osdfs/osdfs/osd/internal/readahead"
 )
 
 // projection is a session of all rows in the table's own form. Its bytes are
@@ -48,6 +50,13 @@ func (v *View) project(snapshot *extent.Snapshot, fields layout.Selection) (Sess
 
 // Size is the projection's length.
 func (p *projection) Size() int64 { return p.size }
+
+// For returns the projection for a flow to read.
+func (p *projection) For(flow qos.Flow) readahead.Source {
+	own := *p
+	own.snapshot = p.snapshot.For(flow)
+	return &own
+}
 
 // Retain keeps the projection readable until Release.
 func (p *projection) Retain() { p.snapshot.Retain() }

@@ -48,7 +48,7 @@ type segment struct {
 
 func (s *segment) rows(pool *extent.Pool) (extent.Rows, error) {
 	if s.extent == nil {
-		return *s.transient, nil
+		return s.transient.Through(pool), nil
 	}
 	return pool.Rows(s.extent)
 }

@@ -1,0 +1,49 @@
+package device
+
+// Piece says how much of a transfer is moved before others may have the device.
+type Piece uint8
+
+// The sizes of pieces.
+const (
+	Whole Piece = iota
+	// Long keeps most of a scan's speed, and Short makes others wait the least that is sensible.
+	Long
+	Short
+)
+
+const (
+	// A piece has at most so many requests, each of which may take a seek.
+	pieceRequests = 16
+	// On each member a piece reaches so many bytes, and on a disk that rotates goes on to the end
+	// of that track: a whole one takes a revolution wherever the head comes down.
+	longPieceBytes, shortPieceBytes = 640 << 10, 128 << 10
+)
+
+// BytesOf is the length of some requests together.
+func BytesOf(requests []Request) (bytes int64) {
+	for _, r := range requests {
+		bytes += int64(len(r.Blocks))
+	}
+	return bytes
+}
+
+// Cut returns the first piece of a transfer, and the rest. It changes no request.
+func (g *Geometry) Cut(requests []Request, size Piece) (piece, rest []Request) {
+	left := [...]int64{Long: longPieceBytes, Short: shortPieceBytes}[size] * g.Members
+	for i := 0; size != Whole && i < len(requests); i++ {
+		r := requests[i]
+		if left <= 0 || i == pieceRequests {
+			return requests[:i], requests[i:]
+		}
+		end := r.Offset + left
+		if g.Rotates() && end < r.Run().End() {
+			end = g.TrackAt(end - 1).End()
+		}
+		// A sliver would cost a turn of its own.
+		if taken := end - r.Offset; end+shortPieceBytes < r.Run().End() {
+			return append(requests[:i:i], Request{r.Blocks[:taken], r.Offset}), append([]Request{{r.Blocks[taken:], end}}, requests[i+1:]...)
+		}
+		left -= int64(len(r.Blocks))
+	}
+	return requests, nil
+}
