@@ -3,6 +3,8 @@ package device
 import (
 	"sync"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Clocked is a device that tells the time by which it works.
@@ -50,9 +52,18 @@ func (m *model) serve(requests []Request, isWrite bool, move func([]byte, int64)
 		err = move(requests[i].Blocks, requests[i].Offset)
 	}
 	if !m.isVirtual {
-		time.Sleep(time.Until(m.opened.Add(done)))
+		sleepUntil(m.opened.Add(done))
 	}
 	return err
+}
+
+// sleepUntil leaves the last of the wait to the kernel. Go's timers are up to a millisecond late,
+// which is a sixth of a revolution.
+func sleepUntil(t time.Time) {
+	time.Sleep(time.Until(t) - 2*time.Millisecond)
+	for left := time.Until(t); left > 0; left = time.Until(t) {
+		_ = unix.Nanosleep(new(unix.NsecToTimespec(int64(left))), nil) // only a signal cuts it short
+	}
 }
 
 func (m *model) Read(p []byte, offset int64) error { return m.gather([]Request{{p, offset}}) }

@@ -29,9 +29,25 @@ func BytesOf(requests []Request) (bytes int64) {
 
 // Cut returns the first piece of a transfer, and the rest. It changes no request.
 func (g *Geometry) Cut(requests []Request, size Piece) (piece, rest []Request) {
+	if size == Whole {
+		return requests, nil
+	}
+	taken, rest := g.cut(requests, size)
+	if !g.Rotates() {
+		return taken, rest
+	}
+	// The head comes from elsewhere, and only a request within one track starts wherever it lands.
+	for _, r := range taken {
+		g.EachTrack(r.Run(), func(_ Track, part Run) {
+			piece = append(piece, Request{r.Blocks[part.Offset-r.Offset:][:part.Length], part.Offset})
+		})
+	}
+	return piece, rest
+}
+
+func (g *Geometry) cut(requests []Request, size Piece) (piece, rest []Request) {
 	left := [...]int64{Long: longPieceBytes, Short: shortPieceBytes}[size] * g.Members
-	for i := 0; size != Whole && i < len(requests); i++ {
-		r := requests[i]
+	for i, r := range requests {
 		if left <= 0 || i == pieceRequests {
 			return requests[:i], requests[i:]
 		}

@@ -34,7 +34,10 @@ var smallJob = job{"small", []string{"--rw=randread", "--bs=4k", "--norandommap"
 // fio runs jobs side by side on a new mount, and returns the bytes a second of each.
 func (b *bench) fio(isOn bool, jobs ...job) (rates []float64, err error) {
 	b.options = map[bool]string{false: "qos=off"}[isOn]
-	command := []string{"fio", "--output-format=json", "--direct=1", "--time_based", "--ramp_time=1", "--runtime=4", "--group_reporting", "--readonly"}
+	command := []string{"fio", "--output-format=json", "--direct=1", "--time_based", "--group_reporting", "--readonly", "--runtime=500ms"}
+	if b.device != "" {
+		command = append(command, "--ramp_time=1", "--runtime=4")
+	}
 	for _, j := range jobs {
 		command = slices.Concat(command, []string{"--name=" + j.partition, "--new_group", "--filename=" + filepath.Join(b.mountPoint, j.partition, "data")}, j.options)
 	}
@@ -90,6 +93,9 @@ func (j job) spell(rate float64) string {
 func (b *bench) qos() (results []result, err error) {
 	for _, disk := range []struct{ name, device string }{{"disk model", "model:cheetah"}, {"real disk", ""}} {
 		own := &bench{program: b.program, directory: filepath.Join(b.directory, "qos"), rounds: b.rounds, device: disk.device}
+		if disk.device == "" { // which varies by a tenth from one mount to the next
+			own.rounds *= 5
+		}
 		more, err := own.sharings(disk.name)
 		if err = errors.Join(err, own.cleanUp(), os.Remove(own.directory)); err != nil {
 			return nil, err

@@ -86,7 +86,7 @@ func (c *Controller) Next(now time.Duration) *Ticket {
 	t := c.next(now)
 	switch {
 	case t == nil:
-	case !c.isContended(now):
+	case !c.cuts(now):
 		t.Piece = device.Whole
 	case c.favoured > 0 && !t.flow.account.IsFavoured():
 		t.Piece = device.Short
@@ -160,7 +160,7 @@ func (c *Controller) divide() {
 		}
 	}
 	c.manager.Divide()
-	c.favoured = 0
+	c.favoured, c.hasTerms = 0, false
 	for _, f := range c.flows {
 		// What it is owed or owes stays the same in the device's time.
 		q := &f.queue
@@ -170,6 +170,7 @@ func (c *Controller) divide() {
 		if q.share = f.account.Share; f.account.IsFavoured() && f.account.Usage.Bytes > 0 {
 			c.favoured++
 		}
+		c.hasTerms = c.hasTerms || f.bounds.Weight.Value+f.bounds.Reserve.Value+f.bounds.Latency.Value > 0
 	}
 }
 

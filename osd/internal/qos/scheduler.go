@@ -1,6 +1,7 @@
 package qos
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -22,6 +23,8 @@ type shape struct {
 	slice time.Duration
 	// A flow counts as a rival for memory after its last transfer.
 	memory time.Duration
+	// With a looseDepth, so many bulk transfers go whole as long as nobody would mind.
+	looseDepth int
 }
 
 func shapeOf(g device.Geometry) shape {
@@ -29,7 +32,7 @@ func shapeOf(g device.Geometry) shape {
 	if g.Rotates() {
 		return shape{depth: members, bulkDepth: members, slice: 50 * time.Millisecond, memory: time.Second}
 	}
-	return shape{depth: 32 * members, bulkDepth: 2 * members, memory: 100 * time.Millisecond}
+	return shape{depth: 32 * members, bulkDepth: 3 * members, looseDepth: 8 * members, memory: 100 * time.Millisecond}
 }
 
 // scheduler is start-time fair queueing, by the device's time. It holds a transfer back only
@@ -50,6 +53,9 @@ type scheduler struct {
 	// newest is the queue that was last active, at newestAt; rivalUntil follows from the one before.
 	newest               *queue
 	newestAt, rivalUntil time.Duration
+	// Somebody minds up to smallUntil, after a small transfer, and while a flow hasTerms.
+	smallUntil time.Duration
+	hasTerms   bool
 }
 
 // queue is one flow's transfers.
@@ -84,9 +90,15 @@ func (s *scheduler) advance(now time.Duration, q *queue) {
 
 func (s *scheduler) isContended(now time.Duration) bool { return s.busy > 1 || now < s.rivalUntil }
 
+func (s *scheduler) cuts(now time.Duration) bool {
+	return s.isContended(now) && (s.looseDepth == 0 || now < s.smallUntil || s.hasTerms)
+}
+
 func (s *scheduler) add(now time.Duration, t *Ticket) {
 	q := &t.flow.queue
-	s.advance(now, q)
+	if s.advance(now, q); !t.isBulk {
+		s.smallUntil = now + s.memory
+	}
 	if q.outstanding++; q.outstanding == 1 {
 		s.busy++
 		q.tag = max(q.tag, s.virtual-credit.Seconds()/q.share)
@@ -102,7 +114,7 @@ func (s *scheduler) enqueue(q *queue, t *Ticket, at int) {
 
 // next returns a ticket whose turn has come, or nil.
 func (s *scheduler) next(now time.Duration) *Ticket {
-	q := s.choose(s.isContended(now))
+	q := s.choose(now)
 	if q == nil {
 		return nil
 	}
@@ -117,16 +129,23 @@ func (s *scheduler) next(now time.Duration) *Ticket {
 	return t
 }
 
-func (s *scheduler) choose(isContended bool) *queue {
-	if isContended && s.serving >= s.depth {
+func (s *scheduler) choose(now time.Duration) *queue {
+	mostBulk := math.MaxInt
+	switch {
+	case !s.isContended(now):
+	case s.serving >= s.depth:
 		return nil
+	case s.cuts(now):
+		mostBulk = s.bulkDepth
+	default:
+		mostBulk = s.looseDepth
 	}
 	var least, chosen *queue
 	for _, q := range s.waiting {
 		if least == nil || q.tag < least.tag {
 			least = q
 		}
-		if fits := !isContended || !q.tickets[0].isBulk || s.bulk < s.bulkDepth; fits && (chosen == nil || q.tag < chosen.tag) {
+		if fits := !q.tickets[0].isBulk || s.bulk < mostBulk; fits && (chosen == nil || q.tag < chosen.tag) {
 			chosen = q
 		}
 	}

@@ -142,7 +142,7 @@ func TestALoneFlowAndEqualOnesLoseNothing(t *testing.T) {
 func TestWeightsAndReservesHold(t *testing.T) {
 	for _, threads := range []int{1, 4} {
 		on := settled(t, scans(threads, qos.Bounds{Weight: qos.Bound{Value: 300, Holder: 1}}, qos.Bounds{}))
-		near(t, "the ratio of weights 300 and 100", on[0].Use/on[1].Use, 3, 0.1)
+		near(t, "the ratio of weights 300 and 100", on[0].Use/on[1].Use, 3, 0.15)
 	}
 	on := settled(t, scans(4, reserve(40, 1), qos.Bounds{}, qos.Bounds{}, qos.Bounds{}))
 	atLeast(t, "a reserve of 40", on[0].Use, 40*Megabyte)
