@@ -94,7 +94,7 @@ func (b *bench) qos() (results []result, err error) {
 	for _, disk := range []struct{ name, device string }{{"disk model", "model:cheetah"}, {"real disk", ""}} {
 		own := &bench{program: b.program, directory: filepath.Join(b.directory, "qos"), rounds: b.rounds, device: disk.device}
 		if disk.device == "" { // which varies by a tenth from one mount to the next
-			own.rounds *= 5
+			own.rounds *= 7
 		}
 		more, err := own.sharings(disk.name)
 		if err = errors.Join(err, own.cleanUp(), os.Remove(own.directory)); err != nil {

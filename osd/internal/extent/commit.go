@@ -60,6 +60,8 @@ func (p *Pool) Cut(b *meta.Batch) *Commit {
 // called again after device.ErrNoSpace, which a failed sync never is.
 func (c *Commit) Prepare(b *meta.Batch) error {
 	slices.SortFunc(c.fresh, func(x, y *Extent) int { return cmp.Compare(x.id, y.id) })
+	c.pool.Gate.SetCommitting(true)
+	defer c.pool.Gate.SetCommitting(false)
 	var flushes errgroup.Group
 	flushes.SetLimit(concurrentFlushes)
 	onDevice := false

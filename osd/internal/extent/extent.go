@@ -193,7 +193,7 @@ func (p *Pool) flushTo(e *Extent, allocate allocation) error {
 		return nil
 	})
 	if err == nil {
-		err = p.Gate.Transfer(e.writer, requests, p.planner.Write)
+		err = p.Gate.Transfer(e.writer, requests, true, p.planner.Write)
 	}
 	p.mu.Lock()
 	if p.writing -= int64(len(blocks)); err != nil {

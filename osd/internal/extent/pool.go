@@ -105,7 +105,7 @@ func (p *Pool) OpenGate() { p.Gate = qos.NewGate(p.Geometry(), p.bytes) }
 func (p *Pool) For(flow qos.Flow) *Pool { return &Pool{p.stock, flow} }
 
 func (p *Pool) takeTurns(requests []device.Request, move func([]device.Request) error) error {
-	return p.Gate.Transfer(p.flow, requests, move)
+	return p.Gate.Transfer(p.flow, requests, false, move)
 }
 
 // Recover loads the free space, and queues the extents that the last mount left

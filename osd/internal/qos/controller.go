@@ -72,9 +72,9 @@ func (c *Controller) Answer(now time.Duration, name Flow, bytes int64, latency t
 }
 
 // Submit queues a transfer of at least one request. Next then says whose turn it is.
-func (c *Controller) Submit(now time.Duration, name Flow, requests []device.Request) *Ticket {
+func (c *Controller) Submit(now time.Duration, name Flow, requests []device.Request, isWrite bool) *Ticket {
 	bytes := device.BytesOf(requests)
-	t := &Ticket{flow: c.flow(now, name), isBulk: bytes > smallBytes, from: requests[0].Offset, to: requests[len(requests)-1].Run().End()}
+	t := &Ticket{flow: c.flow(now, name), isBulk: bytes > smallBytes, isWrite: isWrite, from: requests[0].Offset, to: requests[len(requests)-1].Run().End()}
 	t.flow.endpoint.Arrive(now, bytes)
 	c.add(now, t)
 	return t

@@ -68,30 +68,32 @@ func (p Pass) Done() {
 }
 
 // Transfer has requests moved, in as many pieces as it takes turns. It stops at an error.
-func (g *Gate) Transfer(flow Flow, requests []device.Request, move func([]device.Request) error) (err error) {
+func (g *Gate) Transfer(flow Flow, requests []device.Request, isWrite bool, move func([]device.Request) error) (err error) {
 	if g == nil {
 		return move(requests)
 	}
 	g.mu.Lock()
-	t := g.controller.Submit(g.now(), flow, requests)
+	now := g.now()
+	t := g.controller.Submit(now, flow, requests, isWrite)
 	for len(requests) > 0 {
-		g.awaitTurn(t)
+		g.awaitTurn(now, t)
 		var piece []device.Request
 		piece, requests = g.geometry.Cut(requests, t.Piece)
 		if err = move(piece); err != nil {
 			requests = nil
 		}
 		g.mu.Lock()
-		g.controller.Finish(g.now(), t, device.BytesOf(piece), len(requests) > 0)
+		now = g.now()
+		g.controller.Finish(now, t, device.BytesOf(piece), len(requests) > 0)
 	}
-	g.dispatch(nil)
+	g.dispatch(now, nil)
 	g.mu.Unlock()
 	return err
 }
 
 // awaitTurn lets go of the lock.
-func (g *Gate) awaitTurn(t *Ticket) {
-	if g.dispatch(t) {
+func (g *Gate) awaitTurn(now time.Duration, t *Ticket) {
+	if g.dispatch(now, t) {
 		g.mu.Unlock()
 		return
 	}
@@ -103,8 +105,7 @@ func (g *Gate) awaitTurn(t *Ticket) {
 }
 
 // dispatch wakes those whose turn has come, and says whether the caller's has.
-func (g *Gate) dispatch(own *Ticket) (hasCome bool) {
-	now := g.now()
+func (g *Gate) dispatch(now time.Duration, own *Ticket) (hasCome bool) {
 	for t := g.controller.Next(now); t != nil; t = g.controller.Next(now) {
 		if t == own {
 			hasCome = true
@@ -113,6 +114,15 @@ func (g *Gate) dispatch(own *Ticket) (hasCome bool) {
 		}
 	}
 	return hasCome
+}
+
+// SetCommitting says whether a commit waits for the writes.
+func (g *Gate) SetCommitting(is bool) {
+	if g != nil {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.controller.isCommitting = is
+	}
 }
 
 // WriteBack returns how many bytes a flow may have written that are not yet on the device.

@@ -116,6 +116,7 @@ func TestTransfersTogetherMoveEachByteOnceAndInOrder(t *testing.T) {
 						g.Enter(flow, Bounds{Weight: Bound{int64(flow.UID) * 100, 1}}, 0)
 						transferSome(t, g, flow, rng, failure)
 						g.Review()
+						g.SetCommitting(rng.IntN(2) == 0)
 					}
 				})
 			}
@@ -132,7 +133,7 @@ func transferSome(t *testing.T, g *Gate, flow Flow, rng *rand.Rand, failure erro
 		requests[i] = device.Request{Blocks: make([]byte, (1+rng.IntN(2)*rng.IntN(600/len(requests)))*device.BlockSize), Offset: int64(i+1) << 22}
 	}
 	reached, failed := int64(0), false
-	err := g.Transfer(flow, requests, func(piece []device.Request) error {
+	err := g.Transfer(flow, requests, rng.IntN(2) == 0, func(piece []device.Request) error {
 		for _, r := range piece {
 			if failed || r.Offset < reached || len(r.Blocks) == 0 || len(r.Blocks)%device.BlockSize != 0 {
 				t.Errorf("%d bytes at %d follow %d", len(r.Blocks), r.Offset, reached)
@@ -160,4 +161,39 @@ func transferSome(t *testing.T, g *Gate, flow Flow, rng *rand.Rand, failure erro
 			t.Errorf("the request at %d was not moved once", r.Offset)
 		}
 	}
+}
+
+func TestACommitDoesNotWaitForASmallShare(t *testing.T) {
+	disk, err := device.NewMechanics("cheetah")
+	if err != nil {
+		t.Fatal(err)
+	}
+	synctest.Test(t, func(t *testing.T) {
+		g, writer := NewGate(disk.Geometry, owners{}), Flow{Holder: 1}
+		g.Enter(writer, Bounds{Weight: Bound{1, 1}}, 0)
+		move := func(flow Flow) time.Duration {
+			start := time.Now()
+			_ = g.Transfer(flow, []device.Request{{Blocks: make([]byte, 8<<20)}}, flow == writer, func([]device.Request) error {
+				time.Sleep(10 * time.Millisecond)
+				return nil
+			})
+			return time.Since(start)
+		}
+		var done atomic.Bool
+		for range 2 {
+			go func() {
+				for !done.Load() {
+					move(Flow{})
+				}
+			}()
+		}
+		synctest.Wait()
+		usual := move(writer)
+		g.SetCommitting(true)
+		if hurried := move(writer); usual < 5*time.Second || hurried > 8*commitTurns*10*time.Millisecond {
+			t.Errorf("it took %v, and for a commit %v", usual, hurried)
+		}
+		done.Store(true)
+		time.Sleep(time.Second)
+	})
 }

@@ -13,6 +13,10 @@ const (
 	smallBytes = 128 << 10
 	// A flow that pauses keeps up to credit of the device's time that it is owed.
 	credit = 30 * time.Millisecond
+	// While a commit waits, writes have one of so many turns whatever their shares, and their flow
+	// owes up to mostDebt for that.
+	commitTurns = 3
+	mostDebt    = 200 * time.Millisecond
 )
 
 // shape is how a kind of device is best shared.
@@ -56,6 +60,9 @@ type scheduler struct {
 	// Somebody minds up to smallUntil, after a small transfer, and while a flow hasTerms.
 	smallUntil time.Duration
 	hasTerms   bool
+	// sinceWrite counts turns, and isCommitting says that everybody waits for all writes.
+	sinceWrite   int
+	isCommitting bool
 }
 
 // queue is one flow's transfers.
@@ -71,11 +78,11 @@ type Ticket struct {
 	// Piece says how much to move in the turn that has come.
 	Piece device.Piece
 
-	flow     *flowState
-	isBulk   bool
-	from, to int64
-	work     time.Duration
-	turn     chan struct{}
+	flow            *flowState
+	isBulk, isWrite bool
+	from, to        int64
+	work            time.Duration
+	turn            chan struct{}
 }
 
 func (s *scheduler) advance(now time.Duration, q *queue) {
@@ -123,6 +130,9 @@ func (s *scheduler) next(now time.Duration) *Ticket {
 	if q.tickets = slices.Delete(q.tickets, 0, 1); len(q.tickets) == 0 {
 		s.waiting = slices.DeleteFunc(s.waiting, func(other *queue) bool { return other == q })
 	}
+	if s.sinceWrite++; t.isWrite {
+		s.sinceWrite = 0
+	}
 	if s.last, s.reached, t.work, s.serving = q, t.to, s.work, s.serving+1; t.isBulk {
 		s.bulk++
 	}
@@ -153,10 +163,23 @@ func (s *scheduler) choose(now time.Duration) *queue {
 		return nil
 	}
 	s.virtual = max(s.virtual, least.tag)
+	if q := s.overdueWriter(); q != nil && s.bulk < mostBulk {
+		return q
+	}
 	if s.goesOn(s.last, chosen) {
 		return s.last
 	}
 	return chosen
+}
+
+// overdueWriter keeps a flow with a small share from holding up a commit, and so all others.
+func (s *scheduler) overdueWriter() *queue {
+	for i := 0; s.isCommitting && s.sinceWrite >= commitTurns-1 && i < len(s.waiting); i++ {
+		if slices.ContainsFunc(s.waiting[i].tickets, func(t *Ticket) bool { return t.isWrite }) {
+			return s.waiting[i]
+		}
+	}
+	return nil
 }
 
 // goesOn says whether the queue that has the disk keeps it for now, though another is due. Two
@@ -176,7 +199,7 @@ func (s *scheduler) finish(now time.Duration, t *Ticket, hasMore bool) time.Dura
 	q := &t.flow.queue
 	s.advance(now, q)
 	served := s.work - t.work
-	if q.tag += served.Seconds() / q.share; !s.isContended(now) {
+	if q.tag = min(q.tag+served.Seconds()/q.share, s.virtual+max(served, mostDebt).Seconds()/q.share); !s.isContended(now) {
 		s.virtual = max(s.virtual, q.tag) // what nobody else wanted is no debt
 	}
 	if s.serving--; t.isBulk {

@@ -198,7 +198,7 @@ func (r *run) request(w *worker, next *int64, then func()) {
 		r.after(r.disk.Serve(r.now, t.rest, t.isWrite)-r.now, t.done)
 		return
 	}
-	r.transfers[r.controller.Submit(r.now, w.flow, t.rest)] = t
+	r.transfers[r.controller.Submit(r.now, w.flow, t.rest, t.isWrite)] = t
 	r.dispatch()
 }
 

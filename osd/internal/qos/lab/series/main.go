@@ -59,7 +59,7 @@ func main() {
 		rising.trace(fmt.Sprint("asking every ", period), ran(lab.Rising(period), false), 0, period, allocated)
 	}
 	for _, rates := range [][2]float64{{15, 15}, {100, 60}} {
-		f := figure{fmt.Sprintf("Figure 5: two sets of 100 MB, at %g and %g reads a second", rates[0], rates[1]), "seconds", "MB in the cache"}
+		f := figure{fmt.Sprintf("Figure 5: at %g and %g reads a second", rates[0], rates[1]), "seconds", "MB in the cache"}
 		f.compare(lab.WorkingSets([2]int64{100, 100}, rates), 30*time.Second, cached)
 	}
 	transactions := figure{"Figure 7: transactions beside a scan", "threads of transactions", "transactions a second"}
