@@ -57,7 +57,7 @@ const (
 	Period = 500 * time.Millisecond
 	// A flow that has done nothing for idleTime is forgotten.
 	idleTime = 5 * time.Second
-	// Beyond MaxFlows a user's new programs count as one.
+	// MaxFlows is the number beyond which a user's new programs count as one.
 	MaxFlows = 256
 	// OtherPrograms names that one.
 	OtherPrograms = "(others)"
