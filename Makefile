@@ -1,6 +1,8 @@
 # make                         build bin/osdfs and bin/functions; make build leaves out the functions, and clang
 # make demo [TABLE=your.csv]   show the main job on a temporary store
 # make test                    run all tests; OSDFS_TEST_DATA=DIR adds real tables
+# make test-remote             run the tests of a mount again, over iSCSI
+# make test-ceph               and on a Ceph cluster, which it installs and starts on loopback
 # make lint                    golangci-lint and go vet
 # make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
 # make figures                 redraw the figures of attributes in docs; takes about 10 minutes
@@ -20,7 +22,7 @@ export CGO_ENABLED := 1
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: all functions build setup demo test test-crash test-long lint bench figures layouts qos clean
+.PHONY: all functions build setup demo test test-remote test-ceph test-crash test-long lint bench figures layouts qos clean
 
 all: build functions
 
@@ -45,9 +47,18 @@ test: build
 	@test -r /dev/fuse || echo "/dev/fuse cannot be opened: the tests on mounts will be skipped, or in CI fail."
 	@test "$$(id -u)" = 0 || echo "Not root: the tests of loop devices and of other users will be skipped, or in CI fail."
 	go test ./...
-	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd ./osd/internal/qos
-	cd integration && go test -count 1 -parallel 4 .
+	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd ./osd/internal/qos ./osd/remote
+	cd integration && go test -count 1 -parallel 4 -timeout 30m .
 	cd integration && go test -count 1 -parallel 4 -race -run Model -seeds 20 .
+
+test-remote: build
+	@tools/setup.sh test
+	cd integration && go test -count 1 -parallel 4 -timeout 30m -backend remote -seeds 20 .
+
+test-ceph: build
+	@tools/setup.sh test
+	@tools/setup.sh ceph
+	cd integration && ../tools/with-ceph.sh go test -count 1 -parallel 4 -timeout 40m -backend ceph -seeds 20 .
 
 test-crash: build
 	@tools/setup.sh test
@@ -70,7 +81,7 @@ $(LINTER):
 bench: all
 	@tools/setup.sh test
 	clang -O2 -o "$(FUNCTIONS)/select-native" tools/functions/select.c
-	cd tools && go build -o ../bin ./duck && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" $(BENCH)
+	cd tools && go build -o ../bin ./duck && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" -figure "$(CURDIR)/docs/network.svg" $(BENCH)
 
 figures: setup
 	cd tools && go run ./figures -dir "$(CURDIR)/bin/bench" -out "$(CURDIR)/docs/attributes.svg"

@@ -50,8 +50,8 @@ type Blank struct{ Path, Model string }
 // Format labels a device, or the members of a volume, creating images where there is nothing. It
 // changes none unless it can take all.
 func Format(options FormatOptions, blanks ...Blank) (_ Label, err error) {
-	if options.Size != 0 && options.Size < MinCapacity {
-		return Label{}, fmt.Errorf("a size of %d bytes is too small: the least is 4M", options.Size)
+	if err := checkSize(options.Size); err != nil {
+		return Label{}, err
 	}
 	if len(blanks) == 0 || len(blanks) > MaxMembers {
 		return Label{}, fmt.Errorf("a volume has 1 to %d devices", MaxMembers)
@@ -92,6 +92,13 @@ func Format(options FormatOptions, blanks ...Blank) (_ Label, err error) {
 		}
 	}
 	return join(members).Label(), nil
+}
+
+func checkSize(size int64) error {
+	if size != 0 && size < MinCapacity {
+		return fmt.Errorf("a size of %d bytes is too small: the least is 4M", size)
+	}
+	return nil
 }
 
 func (d *file) isAt(path string) bool {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -31,13 +30,16 @@ func processStatus(pid uint32, label string) (string, error) {
 // user is a request's caller. A request carries only the first of its groups, so
 // the others are looked up; a caller that cannot be seen is taken to have none.
 func user(caller *fuse.InHeader) osd.User {
-	groups := sync.OnceValue(func() []string {
+	return osd.User{UID: caller.Uid, Groups: sync.OnceValue(func() []uint32 {
 		line, _ := processStatus(caller.Pid, "Groups")
-		return strings.Fields(line)
-	})
-	return osd.User{UID: caller.Uid, InGroup: func(gid uint32) bool {
-		return gid == caller.Gid || slices.Contains(groups(), strconv.FormatUint(uint64(gid), 10))
-	}}
+		groups := []uint32{caller.Gid}
+		for word := range strings.FieldsSeq(line) {
+			if gid, err := strconv.ParseUint(word, 10, 32); err == nil {
+				groups = append(groups, uint32(gid))
+			}
+		}
+		return groups
+	})}
 }
 
 // checkReader is the kernel's check of the right to read, for a file that the

@@ -62,6 +62,8 @@ func (f *filesystem) removeControl(in *fuse.InHeader, parent node, name string, 
 // renameControl renames a collection or a function, or moves a member from one to another.
 func (f *filesystem) renameControl(in *fuse.InHeader, from node, fromName string, to node, toName string, mode osd.RenameMode) error {
 	switch {
+	case to.is(functionsDirectory) && !from.reserves(fromName):
+		return osd.ErrCrossPartition // on which mv copies
 	case mode == osd.Exchange || from.container().Partition != to.container().Partition:
 	case from.is(functionsDirectory) && to.is(functionsDirectory) && isAdministrator(in):
 		return f.device.RenameFunction(fromName, toName)

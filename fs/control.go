@@ -174,10 +174,10 @@ func (f *filesystem) enterControl(n node, out *fuse.EntryOut) error {
 		return nil
 	}
 	if out.NodeId = f.nodes.control(n); stat.Mode&unix.S_IFMT == unix.S_IFDIR {
-		out.SetEntryTimeout(cacheTime)
+		out.SetEntryTimeout(f.nameTime)
 	}
 	if n.hasFixedStat() {
-		out.SetAttrTimeout(cacheTime)
+		out.SetAttrTimeout(f.statTime)
 	}
 	return nil
 }

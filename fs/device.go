@@ -17,6 +17,7 @@ type Device interface {
 	Sessions
 	Collections
 	Functions
+	Locks
 }
 
 // Tree gives objects names.
@@ -93,6 +94,12 @@ type Functions interface {
 	RunOnto(ctx context.Context, r osd.Run, id osd.ID) error
 	ResultVersion(id osd.ID, call osd.Call, user osd.User) (uint64, error)
 	OpenResult(ctx context.Context, id osd.ID, call osd.Call, user osd.User) (osd.Session, error)
+}
+
+// Locks holds the advisory locks of a device that others use too.
+type Locks interface {
+	SetLock(id osd.ID, lock osd.Lock) (osd.LockResult, error)
+	TestLock(id osd.ID, lock osd.Lock) (osd.LockResult, error)
 }
 
 var _ Device = (*osd.Store)(nil)

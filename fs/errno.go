@@ -53,6 +53,8 @@ var errnos = []struct {
 	{layout.ErrTooLarge, unix.EFBIG},
 	{osd.ErrNotFunction, unix.EINVAL},
 	{osd.ErrFunctionFailed, unix.EBADMSG},
+	{osd.ErrStale, unix.ESTALE},
+	{osd.ErrNoLocks, unix.ENOLCK},
 	{osd.ErrBusy, unix.EBUSY},
 	{osd.ErrDenied, unix.EACCES},
 	{errLostField, unix.EBADMSG},

@@ -50,7 +50,9 @@ func (f *filesystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, o
 			}
 		}
 	}
-	if status := f.makeObject(&in.InHeader, name, fileTemplate(in), &out.EntryOut); !status.Ok() {
+	if status := f.makeObject(&in.InHeader, name, fileTemplate(in), &out.EntryOut); status == fuse.Status(unix.EEXIST) && in.Flags&unix.O_EXCL == 0 && f.isShared {
+		return fuse.Status(unix.ESTALE) // another has just made it, and on this the kernel looks again
+	} else if !status.Ok() {
 		return status
 	}
 	return f.openMade(in, out)
@@ -93,7 +95,7 @@ func (f *filesystem) Open(interrupted <-chan struct{}, in *fuse.OpenIn, out *fus
 	if err == nil {
 		err = f.open(&in.InHeader, n, in.Flags, out)
 	}
-	return f.refuse(n, &in.InHeader, err)
+	return f.orStale(n, f.refuse(n, &in.InHeader, err))
 }
 
 func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.OpenOut) (err error) {
@@ -119,8 +121,8 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 			out.OpenFlags = f.cacheFlags(in, n.session, session, opened)
 		}
 	default:
-		if err = f.openObject(n.id, opened); !n.wasSession {
-			out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+		if err = f.openObject(n.id, opened); err == nil && !n.wasSession {
+			out.OpenFlags = f.objectFlags(n, flags)
 		}
 	}
 	if err != nil {
@@ -131,7 +133,7 @@ func (f *filesystem) open(in *fuse.InHeader, n node, flags uint32, out *fuse.Ope
 	if opened.mappable = flags&unix.O_ACCMODE == unix.O_RDWR; opened.mappable {
 		f.nodes.addMappers(n.number, 1)
 		opened.mapper = f.callerOf(in)
-	} else if opened.draft == nil {
+	} else if opened.draft == nil && !f.isShared {
 		out.OpenFlags |= fuse.FOPEN_NOFLUSH
 	}
 	out.Fh = f.files.add(opened)
@@ -148,6 +150,7 @@ func (f *filesystem) openObject(id osd.ID, opened *file) error {
 
 func (f *filesystem) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	opened := f.files.remove(in.Fh)
+	f.dropLocks(in.NodeId, func(_ locker, handle uint64) bool { return handle == in.Fh })
 	if opened.run.end(); opened.mappable {
 		f.nodes.addMappers(in.NodeId, -1)
 	}
@@ -224,7 +227,7 @@ func (f *filesystem) Write(interrupted <-chan struct{}, in *fuse.WriteIn, data [
 	}
 	switch {
 	case err != nil:
-	case (n.session != nil || n.wasSession) && in.WriteFlags&fuse.WRITE_CACHE == 0:
+	case (n.session != nil || n.wasSession || f.isShared && in.Flags&unix.O_APPEND != 0) && in.WriteFlags&fuse.WRITE_CACHE == 0:
 		written, err = f.writeUncached(caller, n, object, in, data)
 	default:
 		if written, err = object.WriteFor(caller, data, int64(in.Offset)); errors.Is(err, osd.ErrNoSpace) && f.endLeases() {
@@ -241,12 +244,12 @@ func (f *filesystem) Write(interrupted <-chan struct{}, in *fuse.WriteIn, data [
 	return 0, f.refuse(n, &in.InHeader, err)
 }
 
-// writeUncached does for a file that was a session what the kernel does only for
+// writeUncached does for a file that was a session, or that others append to, what the kernel does only for
 // one that it caches.
 func (f *filesystem) writeUncached(caller osd.Caller, n node, object osd.Handle, in *fuse.WriteIn, data []byte) (written int, err error) {
 	switch err = f.dropCapabilities(n); {
 	case err != nil:
-	case in.Flags&unix.O_APPEND != 0: // the end that the kernel knows may still be the session's
+	case in.Flags&unix.O_APPEND != 0: // the end that the kernel knows may be an old one
 		if written, err = object.WriteFor(caller, data, osd.AtEnd); err != nil {
 			written = 0
 		}
@@ -254,7 +257,7 @@ func (f *filesystem) writeUncached(caller osd.Caller, n node, object osd.Handle,
 		written, err = object.WriteFor(caller, data, int64(in.Offset))
 	}
 	if written > 0 && in.Flags&unix.O_DSYNC != 0 {
-		if err := f.device.Flush(); err != nil {
+		if err := object.Sync(); err != nil {
 			return 0, err
 		}
 	}
@@ -277,5 +280,9 @@ func (f *filesystem) writer(n node, opened *file) (_ osd.Handle, err error) {
 }
 
 func (f *filesystem) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
-	return f.refuse(f.nodes.get(in.NodeId), &in.InHeader, f.device.Flush())
+	sync := f.device.Flush
+	if object := f.files.get(in.Fh).handle(); object != nil {
+		sync = object.Sync
+	}
+	return f.refuse(f.nodes.get(in.NodeId), &in.InHeader, sync())
 }

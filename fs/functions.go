@@ -97,6 +97,22 @@ func (opened *file) writeDraft(data []byte, offset int64) error {
 	return nil
 }
 
+// checkDraftSize refuses what a linker does before it maps its output.
+func (f *filesystem) checkDraftSize(in *fuse.SetAttrIn) error {
+	size, hasSize := in.GetSize()
+	handle, _ := in.GetFh()
+	opened := f.files.get(handle)
+	if !hasSize || opened == nil || opened.draft == nil {
+		return nil
+	}
+	opened.mu.Lock()
+	defer opened.mu.Unlock()
+	if size > uint64(len(opened.draft.code)) {
+		return fmt.Errorf("%w: a function cannot be mapped; make it elsewhere, and cp it", osd.ErrNotPermitted)
+	}
+	return nil
+}
+
 // register comes with each close, also of a copy that a shell makes before anything is written.
 func (f *filesystem) register(interrupted <-chan struct{}, in *fuse.InHeader, n node, opened *file) error {
 	opened.mu.Lock()

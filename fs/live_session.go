@@ -97,6 +97,7 @@ func (f *filesystem) readObject(id osd.ID, p []byte, offset int64) error {
 
 // Flush comes with each close of a file that may have something to report.
 func (f *filesystem) Flush(interrupted <-chan struct{}, in *fuse.FlushIn) fuse.Status {
+	f.dropLocks(in.NodeId, func(l locker, _ uint64) bool { return !l.isFlock && l.owner == in.LockOwner })
 	switch n, opened := f.nodes.get(in.NodeId), f.files.get(in.Fh); {
 	case opened.live != nil:
 		return f.refuse(n, &in.InHeader, opened.live.Finish())

@@ -8,7 +8,8 @@
 //
 // The kernel checks permissions and ACLs, keeps the locks, and caches the names,
 // attributes and data of ordinary files for long: every change to them passes
-// through it. It caches no name of a session, a member or a match.
+// through it. It caches no name of a session, a member or a match. For a device that
+// others use too, see sharing.go.
 //
 // The kernel interrupts a request on any signal to the caller, even one that it
 // handles. So only placing a table, running a function and waiting for a limit are ever given up,
@@ -25,6 +26,7 @@ import (
 	"os/exec"
 	"runtime/debug"
 	"sync"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
@@ -49,6 +51,8 @@ type Options struct {
 	Source     string
 	ReadOnly   bool
 	AllowOther bool
+	// IsShared says that others change the device too: see sharing.go.
+	IsShared bool
 	// Flags are options for the kernel, such as "noexec".
 	Flags []string
 	// Log takes what goes wrong. The default is slog's.
@@ -62,6 +66,10 @@ type filesystem struct {
 	server     *fuse.Server
 	log        *slog.Logger
 	mountPoint string
+	isShared   bool
+	// The kernel may keep an ordinary name for nameTime, and attributes for statTime.
+	nameTime, statTime time.Duration
+	lockers            lockerSet
 
 	nodes        *nodeTable
 	files        handleTable[file]
@@ -94,7 +102,10 @@ func Mount(device Device, mountPoint string, options Options) (*Server, error) {
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), device: device, log: cmp.Or(options.Log, slog.Default()),
 		nodes: newNodeTable(), reasons: perUser[string]{limit: maxReasons}, staged: perUser[[]byte]{limit: maxStaged},
 		logged: perUser[logged]{limit: maxReasons}, aliases: perUser[alias]{limit: maxReasons}, programs: perUser[program]{limit: maxThreads},
-		mountPoint: mountPoint,
+		mountPoint: mountPoint, isShared: options.IsShared, nameTime: cacheTime, statTime: cacheTime,
+	}
+	if f.isShared {
+		f.nameTime, f.statTime = 0, sharedStatTime
 	}
 	server, err := fuse.NewServer(f, mountPoint, f.mountOptions(options))
 	if err != nil {
@@ -127,12 +138,14 @@ func (f *filesystem) mountOptions(options Options) *fuse.MountOptions {
 		Name: "osdfs", FsName: options.Source, Options: flags, AllowOther: options.AllowOther,
 		DirectMountStrict: os.Geteuid() == 0, DirectMountFlags: direct,
 		MaxWrite: requestBytes, MaxBackground: backgroundRequests, DisableSplice: true,
-		// Otherwise each read of a session would first ask for its attributes.
-		ExplicitDataCacheControl: true,
-		EnableAcl:                true,
-		ExtraCapabilities:        fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_DIRECT_IO_ALLOW_MMAP | fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2,
-		DisabledCapabilities:     fuse.CAP_PASSTHROUGH,
-		Logger:                   log.New(libraryLog{f.log}, "", 0),
+		// Where others write, a new size must drop the page that has the old end.
+		ExplicitDataCacheControl: !f.isShared,
+		EnableLocks:              f.isShared, DisableReadDirPlus: f.isShared,
+		EnableAcl:         true,
+		ExtraCapabilities: fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_DIRECT_IO_ALLOW_MMAP | fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2,
+		// With the second, each read of a session would first ask for its attributes.
+		DisabledCapabilities: fuse.CAP_PASSTHROUGH | fuse.CAP_AUTO_INVAL_DATA,
+		Logger:               log.New(libraryLog{f.log}, "", 0),
 		PanicHandler: func(cause any) fuse.Status {
 			// Memory can no longer be trusted, so it must not reach the disk.
 			f.log.Error("stopping on an internal error; the store keeps its last commit", "cause", cause, "stack", string(debug.Stack()))

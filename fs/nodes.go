@@ -23,6 +23,8 @@ type node struct {
 	lookups    uint64
 	// mappers counts the open files that could be mapped for writing.
 	mappers int
+	// cached is the state in which a shared device's file was when its pages were last dropped.
+	cached stamp
 	// release ends the hold on an object that has lost its last name.
 	release func()
 }

@@ -84,7 +84,7 @@ func (s *sessionFile) isHeld() bool {
 func lastingUser(in *fuse.InHeader) osd.User {
 	u := user(new(*in))
 	if u.UID != 0 {
-		u.InGroup(in.Gid + 1) // which looks the groups up now
+		u.Groups() // which looks them up now
 	}
 	return u
 }

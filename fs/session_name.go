@@ -43,6 +43,8 @@ func (f *filesystem) parseSession(directory osd.ID, name string) (*sessionFile, 
 		switch {
 		case err != nil:
 			return s, err
+		case strings.Contains(rest, "@run="):
+			return s, fmt.Errorf("%w: a function's result is FILE@run=NAME.out, of a file or a session by name; osdfs run --in takes any session", layout.ErrRequest)
 		case stat.Table || stat.Heir:
 			return s, s.parseRest(rest)
 		case plain == nil:

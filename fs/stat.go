@@ -28,8 +28,8 @@ func fillAttr(out *fuse.Attr, stat *osd.Stat) {
 // enter answers a request that looks up an ordinary object.
 func (f *filesystem) enter(out *fuse.EntryOut, stat *osd.Stat) {
 	out.NodeId = f.nodes.object(stat.ID)
-	out.SetEntryTimeout(cacheTime)
-	out.SetAttrTimeout(cacheTime)
+	out.SetEntryTimeout(f.nameTime)
+	out.SetAttrTimeout(f.statTime)
 	fillAttr(&out.Attr, stat)
 }
 
@@ -47,12 +47,12 @@ func (f *filesystem) getAttr(in *fuse.InHeader, out *fuse.AttrOut) fuse.Status {
 	n := f.nodes.get(in.NodeId)
 	stat, err := f.stat(n)
 	if fillAttr(&out.Attr, &stat); n.isOrdinary() || n.hasFixedStat() {
-		out.SetTimeout(cacheTime)
+		out.SetTimeout(f.statTime)
 	} else if n.session != nil && !n.session.live {
 		// Each lookup ends this, so it serves only fstat, which DuckDB calls for every read.
 		out.SetTimeout(leaseTime)
 	}
-	return f.refuse(n, in, err)
+	return f.orStale(n, f.refuse(n, in, err))
 }
 
 func (f *filesystem) stat(n node) (osd.Stat, error) {
@@ -72,7 +72,9 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 	var err error
 	switch {
 	case n.is(linkFile) || n.is(functionFile): // cp gives what it makes a size, an owner and times, which these do not keep
-		return f.getAttr(&in.InHeader, out)
+		if err = f.checkDraftSize(in); err == nil {
+			return f.getAttr(&in.InHeader, out)
+		}
 	case n.isMadeUp():
 		err = errReserved
 	case n.session != nil && (change.Size != nil || !n.session.named):
@@ -89,7 +91,7 @@ func (f *filesystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.At
 		return f.getAttr(&in.InHeader, out)
 	}
 	fillAttr(&out.Attr, &stat)
-	out.SetTimeout(cacheTime)
+	out.SetTimeout(f.statTime)
 	return f.refuse(n, &in.InHeader, err)
 }
 

@@ -28,7 +28,7 @@ func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, o
 		return f.lookupSession(in, s, err, name, out)
 	case errors.Is(err, osd.ErrNotFound):
 		// An entry without a node lets the kernel remember that there is none.
-		out.SetEntryTimeout(cacheTime)
+		out.SetEntryTimeout(f.nameTime)
 		return fuse.OK
 	}
 	return f.status(parent.id, err)

@@ -27,7 +27,7 @@ func parseBound(name, text string) ([]byte, error) {
 		}
 	case "qos.weight":
 		number, err = strconv.ParseInt(text, 10, 64)
-		if example = fmt.Sprintf("a number from 1 to %d, such as 200; the default is 100", osd.MaxWeight); number > osd.MaxWeight {
+		if example = fmt.Sprintf("a number from 1 to %d, such as 200", osd.MaxWeight); number > osd.MaxWeight {
 			number = 0
 		}
 	case "qos.iops":

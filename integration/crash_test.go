@@ -198,7 +198,7 @@ func (c *crasher) recover() error {
 	if output, err := exec.Command("osdfs", "fsck", c.store).CombinedOutput(); err != nil {
 		return fmt.Errorf("fsck: %w: %s", err, output)
 	}
-	if strings.Contains(c.log.String(), "internal error") || c.cause == "kill" && c.log.Len() > 0 {
+	if strings.Contains(c.log.String(), "internal error") || c.cause == "kill" && c.log.String() != "" {
 		return errors.New("the daemon had failed by itself")
 	}
 	c.boot()

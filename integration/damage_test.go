@@ -32,6 +32,7 @@ func (s *sandbox) localBytes(name string, offset, length int) []byte {
 func flipBit(from []byte) { from[0] ^= 0x10 }
 
 func TestDamagedBlocks(t *testing.T) {
+	needHost(t)
 	s := mounted(t)
 	s.sh(`
 		cd "$LOCAL"; head -c 6M /dev/urandom > f; head -c 4M /dev/urandom > t; head -c 900 /dev/urandom > small; cd "$HERE"

@@ -16,6 +16,7 @@ import (
 // stand with their subjects: copies, programs, attributes, space and crashes.
 
 func TestAWriteAsksNothingElse(t *testing.T) {
+	needHost(t)
 	s := mounted(t)
 	s.sh(`touch f; setfattr -n user.k -v 1 f`)
 	s.remount()
@@ -80,6 +81,7 @@ func TestWritersAndListersNeverCollide(t *testing.T) {
 }
 
 func TestPausedReadersLeaveTheLogBounded(t *testing.T) {
+	needHost(t)
 	s := mounted(t)
 	s.sh(`mkdir d; touch d/{1..5000}; seq 9999 > t; put schema auto t`)
 	directory, session := s.open("d", os.O_RDONLY), s.open("t@1.session", os.O_RDONLY)

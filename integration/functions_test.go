@@ -54,7 +54,7 @@ func TestTheGuideToFunctionsWorksAsPrinted(t *testing.T) {
 func TestRegisteringFunctions(t *testing.T) {
 	s := mounted(t).withFunctions()
 	s.sh(counting + `
-		f=.osd/functions; echo 0192 > in; cp "$WASM/select.wasm" mine; cp mine $f/s; cp -p "$WASM/select.wasm" $f; cat mine > $f/third; rsync mine $f/fourth
+		f=.osd/functions; echo 0192 > in; cp "$WASM/select.wasm" mine; cp mine $f/s; cp -p "$WASM/select.wasm" $f; cat mine > $f/third; rsync mine $f/fourth; fails 'not permitted' truncate -s 1M $f/fourth; cp mine moved; mv moved $f/fourth
 		is "$(ls -A "$MNT/$f" | xargs)" 'fourth s select.wasm third u'; cmp mine $f/s; test "$(get id $f/s)" != "$(get id $f/third)"
 		for name in s select.wasm third fourth; do holds in@run=$name,2.out '01\n'; done; rm $f/{select.wasm,third}; mv $f/fourth $f/t
 
@@ -63,13 +63,18 @@ func TestRegisteringFunctions(t *testing.T) {
 		printf '\0asm\1\0\0\0' > bad; refused bad 'does not export _start'
 		echo 'void shell(void); int main(void) { shell(); }' | clang --target=wasm32-wasi -Wl,--allow-undefined -x c -o bad -; refused bad 'imports "shell" from "env"'
 		{ cat mine; head -c 64M /dev/zero; } > bad; fails 'too large' cp bad $f/s; fails 'Invalid argument' cp mine $f/a,b; fails 'not permitted' mkdir $f/d
-		is "$(ls $f | xargs)" 's t u'; holds in@run=s,1.out '0\n'; is "$(ls "$STORE/compiled" | wc -l) $(osdfs find "$MNT" "name = 's'" --count)" '3 0'
+		is "$(ls $f | xargs)" 's t u'; holds in@run=s,1.out '0\n'; is "$(osdfs find "$MNT" "name = 's'" --count)" 0
+		[[ $STORE == rados:* ]] || is "$(ls "$STORE/compiled" | wc -l)" 3
 		has "$(get pages "$MNT")" '9000f003 osdfs Function Platform'; is "$(get page.9000f003.1 "$MNT")" wasi_snapshot_preview1
 		cmp <(get page.9000f003.4 "$MNT") <(printf '\0\0\0\0\20\0\0\0'); fails 'not permitted' put page.9000f003.4 1 "$MNT"`)
 	s.remount()
 	s.sh(counting + `
-		holds in@run=s,2.out '01\n'; is $(count function_compilations_total) 0
-		for file in "$STORE"/compiled/*/*/*; do printf damage | dd of="$file" bs=1 seek=2000 conv=notrunc status=none; done; holds in@run=t,2.out '01\n'
+		holds in@run=s,2.out '01\n'
+		if [[ $STORE != rados:* ]]; then # which keeps no compiled code
+			is $(count function_compilations_total) 0
+			for file in "$STORE"/compiled/*/*/*; do printf damage | dd of="$file" bs=1 seek=2000 conv=notrunc status=none; done
+		fi
+		holds in@run=t,2.out '01\n'
 		cp .osd/functions/u .osd/functions/s; holds in@run=s,args.out '[s][args]'
 		rm .osd/functions/s; fails 'No such file' cat in@run=s,args.out; has "$(get error in)" 'no function is named "s"'; fails 'no function is named' osdfs run s < in`)
 	s.unmount()
@@ -215,7 +220,7 @@ func TestFunctionsInTheLibrary(t *testing.T) {
 	// An input that breaks off is not taken for a short one.
 	_, err = store.RunInto(ctx, osd.Run{Call: cat, Stdin: io.MultiReader(strings.NewReader("x"), iotest.ErrReader(unix.EIO))}, osd.Root, "t", template)
 	s.fails(err, unix.EIO)
-	s.fails(store.Run(ctx, osd.Run{Call: cat, From: second.ID, User: osd.User{UID: 7, InGroup: func(uint32) bool { return false }}}, io.Discard), osd.ErrDenied)
+	s.fails(store.Run(ctx, osd.Run{Call: cat, From: second.ID, User: osd.User{UID: 7}}, io.Discard), osd.ErrDenied)
 	kept, err := store.Lookup(osd.Root, "t")
 	s.ok(err)
 	s.equal(kept.ID, second.ID)

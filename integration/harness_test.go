@@ -83,12 +83,16 @@ type sandbox struct {
 	directory string
 	daemon    *exec.Cmd
 	options   []string
-	log       bytes.Buffer
+	// client mounts what the daemon serves, under the backend "remote".
+	client *exec.Cmd
+	log    sharedBuffer
 	// expected matches each line that this daemon is to log, of which there are some.
 	expected string
 }
 
+// newSandbox is for a test that makes its own store, and so is the same under any backend.
 func newSandbox(t *testing.T) *sandbox {
+	needHost(t)
 	t.Parallel()
 	return sandboxFor(t)
 }
@@ -110,7 +114,8 @@ func sandboxFor(t *testing.T) *sandbox {
 
 // mounted returns a sandbox whose scripts run in a partition of a new store.
 func mounted(t *testing.T, options ...string) *sandbox {
-	return newSandbox(t).start("", options...)
+	t.Parallel()
+	return sandboxFor(t).onBackend().start("", options...)
 }
 
 // start formats with some flags and mounts. The test ends with a clean fsck.
@@ -152,40 +157,63 @@ func (s *sandbox) await(what string, done func() bool) {
 func (s *sandbox) mount(options ...string) {
 	s.t.Helper()
 	s.options = options
+	if *backend == "remote" {
+		s.mountRemotely(options)
+		return
+	}
 	s.launch(nil, "osdfs", "mount", "-f", "-o", strings.Join(options, ","), s.store, s.mountPoint)
 }
 
 func (s *sandbox) launch(environment []string, program string, arguments ...string) {
 	s.t.Helper()
-	// The time-out ends a daemon that hangs, and with it whatever waits on it.
+	s.daemon = s.child(program, arguments...)
+	s.daemon.Env = append(os.Environ(), environment...)
+	s.ok(s.daemon.Start())
+	s.awaitMount(s.mountPoint)
+}
+
+// child has a time-out, which ends a daemon that hangs, and with it whatever waits on it.
+func (s *sandbox) child(program string, arguments ...string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
 	s.t.Cleanup(func() { time.AfterFunc(timeout, cancel) })
-	s.daemon = exec.CommandContext(ctx, program, arguments...)
-	s.daemon.Stderr, s.daemon.Env = &s.log, append(os.Environ(), environment...)
-	s.ok(s.daemon.Start())
+	cmd := exec.CommandContext(ctx, program, arguments...)
+	cmd.Stderr = &s.log
+	return cmd
+}
+
+func (s *sandbox) awaitMount(mountPoint string) {
+	s.t.Helper()
 	s.await("the mount", func() bool {
-		_, err := os.Stat(s.mountPoint + "/.osd/stats") // which a dead mount cannot have at hand
+		_, err := os.Stat(mountPoint + "/.osd/stats") // which a dead mount cannot have at hand
 		return err == nil
 	})
 }
 
 // kill ends the daemon as a crash would, and leaves its mount dead.
 func (s *sandbox) kill() {
-	_ = s.daemon.Process.Kill()
-	_ = s.daemon.Wait()
-	s.daemon = nil
+	for _, process := range []*exec.Cmd{s.client, s.daemon} {
+		if process != nil {
+			_ = process.Process.Kill()
+			_ = process.Wait()
+		}
+	}
+	s.daemon, s.client = nil, nil
 }
 
 // ended waits for the daemon, which must have exited well, and have logged what
 // is expected and nothing else.
 func (s *sandbox) ended() {
 	s.t.Helper()
-	err := s.daemon.Wait()
+	var err error
+	if s.client != nil {
+		err, s.client = errors.Join(s.client.Wait(), s.daemon.Process.Signal(syscall.SIGTERM)), nil
+	}
+	err = errors.Join(err, s.daemon.Wait())
 	rest := s.log.String()
 	if s.expected != "" {
 		rest = regexp.MustCompile(`(?m)^.*(`+s.expected+`).*\n`).ReplaceAllString(rest, "")
 	}
-	if s.daemon = nil; err != nil || rest != "" || s.expected != "" && s.log.Len() == 0 {
+	if s.daemon = nil; err != nil || rest != "" || s.expected != "" && s.log.String() == "" {
 		s.t.Fatalf("the daemon ended with %v, having logged: %s\nexpected: %q", err, &s.log, s.expected)
 	}
 	s.expected = ""

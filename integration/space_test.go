@@ -98,6 +98,7 @@ func TestAFullDevice(t *testing.T) {
 }
 
 func TestFragmentsAreMergedUnasked(t *testing.T) {
+	needHost(t)
 	s := mounted(t)
 	s.sh(`
 		head -c 32M /dev/urandom > f; fio --output="$LOCAL/report" --name=o --filename=f --size=32m --rw=randwrite --bs=4k --fsync=8 --loops=2

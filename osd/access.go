@@ -2,6 +2,7 @@ package osd
 
 import (
 	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -20,9 +21,12 @@ const (
 // none: that is for whoever offers them to users.
 type User struct {
 	UID uint32
-	// InGroup says whether the user is in a group.
-	InGroup func(gid uint32) bool
+	// Groups, if it is set, returns all of the user's. It is called only if they matter.
+	Groups func() []uint32
 }
+
+// InGroup says whether the user is in a group.
+func (u User) InGroup(gid uint32) bool { return u.Groups != nil && slices.Contains(u.Groups(), gid) }
 
 // Permits says whether an object's permission bits and ACL give a user all that
 // is wanted of unix.R_OK, W_OK and X_OK. They give root anything.

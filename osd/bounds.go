@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/osdfs/osdfs/osd/internal/meta"
@@ -57,22 +58,45 @@ func (s *Store) ruleOf(o *object) *rule {
 	if o.rule != nil && o.rule.version == s.boundsVersion {
 		return o.rule
 	}
-	r := &rule{version: s.boundsVersion}
-	s.addBounds(r, o)
-	for _, serial := range s.homesOf(o) {
-		for serial > 0 {
-			above, err := s.getSerial(serial)
-			if err != nil {
-				break
-			}
-			if s.addBounds(r, above); serial == meta.RootSerial {
-				break
-			}
-			serial = cmp.Or(above.Parent, meta.RootSerial)
+	own := rule{version: s.boundsVersion}
+	s.addBounds(&own, o)
+	r := new(own)
+	for i, serial := range s.homesOf(o) {
+		if named := s.ruleUnder(own, serial); i == 0 {
+			*r = named
+		} else {
+			r.addName(named)
 		}
 	}
 	o.rule = r
 	return r
+}
+
+// ruleUnder adds to a rule the bounds from a directory up.
+func (s *Store) ruleUnder(r rule, serial int64) rule {
+	for serial > 0 {
+		above, err := s.getSerial(serial)
+		if err != nil {
+			break
+		}
+		if s.addBounds(&r, above); serial == meta.RootSerial {
+			break
+		}
+		serial = cmp.Or(above.Parent, meta.RootSerial)
+	}
+	return r
+}
+
+// addName takes the lesser of each bound, so that a hard link lifts no limit.
+func (r *rule) addName(other rule) {
+	if r.holder == 0 || other.Limit.Value > 0 && (r.Limit.Value == 0 || other.Limit.Value < r.Limit.Value) {
+		r.holder = other.holder
+	}
+	for own, b := range map[*qos.Bound]qos.Bound{&r.Limit: other.Limit, &r.Reserve: other.Reserve, &r.IOPS: other.IOPS, &r.Weight: other.Weight, &r.Latency: other.Latency} {
+		if b.Value > 0 && (own.Value == 0 || b.Value < own.Value) {
+			*own = b
+		}
+	}
 }
 
 // homesOf returns the serials of what an object lies in: one for each of its names.
@@ -89,6 +113,7 @@ func (s *Store) homesOf(o *object) (serials []int64) {
 		for _, e := range entries {
 			serials = append(serials, e.Parent)
 		}
+		slices.Sort(serials)
 	}
 	if serials == nil && o.partition != nil {
 		return []int64{o.partition.Serial}

@@ -51,7 +51,12 @@ func TestEachBoundIsTheNearestWhereverAFileGoes(t *testing.T) {
 	_, err := f.Link(file, free, "other") // which is no way round
 	f.ok(err)
 	is(slow, 1000, 0)
-	f.ok(f.Unlink(slow, "f", false))
+	for _, limit := range []int64{5000, 10} {
+		f.bound(free, LimitAttribute, limit)
+		f.reopen()
+		is(map[bool]ID{true: slow, false: free}[limit > 1000], min(limit, 1000), 0)
+	}
+	f.ok(errors.Join(f.SetAttributes(free, Attribute{LimitAttribute, nil}), f.Unlink(slow, "f", false)))
 	is(Root, 0, 0)
 	f.bound(file, LimitAttribute, 5)
 	is(file, 5, 0)

@@ -126,7 +126,7 @@ func ParseCall(name string) (c Call, err error) {
 			err = errors.New("it is given twice")
 		}
 		if seen[key] = true; err != nil {
-			return c, fmt.Errorf("%w: the option %.60q: %s", layout.ErrRequest, option, err.Error())
+			return c, fmt.Errorf("%w: the option %.60q: %s", layout.ErrRequest, option, strings.TrimPrefix(err.Error(), layout.ErrRequest.Error()+": "))
 		}
 	}
 	if !seen["run"] {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
 )
@@ -16,6 +18,8 @@ type Caller struct {
 	// HasLeft, if it is set, is asked now and then while a limit makes the request wait. True
 	// fails that with context.Canceled, before it has done anything.
 	HasLeft func() bool
+	// HasWaited says that Await has been called for the request.
+	HasWaited bool
 }
 
 var (
@@ -54,7 +58,7 @@ func (s *Store) enter(caller Caller, o *object, bytes int64) (qos.Pass, error) {
 		return qos.Pass{}, nil
 	}
 	flow, bounds := s.flowOf(caller, o)
-	if bounds.IsLimited() {
+	if bounds.IsLimited() && !caller.HasWaited {
 		err := gate.Throttle(bounds, bytes, func() (qos.Flow, qos.Bounds, error) {
 			switch flow, bounds = s.flowOf(caller, o); {
 			case s.closing.Err() != nil:
@@ -69,6 +73,22 @@ func (s *Store) enter(caller Caller, o *object, bytes int64) (qos.Pass, error) {
 		}
 	}
 	return gate.Enter(flow, bounds, bytes), nil
+}
+
+// Await waits as a read of so many bytes of an object or its session would for a limit, so that
+// the caller need have no buffer meanwhile.
+func (s *Store) Await(caller Caller, id ID, bytes int64) error {
+	s.mu.Lock()
+	o, _ := s.get(id) // a session outlasts its table, and a read will tell of all else
+	if o == nil || o.Mode&unix.S_IFMT == unix.S_IFLNK {
+		s.mu.Unlock()
+		return nil
+	}
+	o.pins++
+	s.mu.Unlock()
+	defer s.unpin(o)
+	_, err := s.enter(caller, o, bytes)
+	return err
 }
 
 // enterWriter is enter for a write.

@@ -49,27 +49,26 @@ type Finding struct {
 // Check verifies all the metadata and data of a store that is not open. What a
 // crash leaves for the next Open to finish is no problem. An error means that it
 // could not look, not that it found something.
-func Check(directory string, options CheckOptions) (findings []Finding, err error) {
-	if directory, err = filepath.Abs(directory); err != nil {
+func Check(location string, options CheckOptions) (findings []Finding, err error) {
+	c := &checker{CheckOptions: options}
+	if c.site, err = existingSite(location); err != nil {
 		return nil, err
 	}
-	c := &checker{CheckOptions: options, directory: directory, path: filepath.Join(directory, metaFile)}
-	if err := checkIsStore(directory, metaFile, metaFile+meta.Kept); err != nil {
-		return nil, err
+	_, err = c.site.hold("")
+	if d, isDirectory := c.site.(*directorySite); isDirectory && err == nil {
+		c.directory, c.path = d.path, filepath.Join(d.path, metaFile)
+		err = meta.FinishRepair(c.path)
 	}
-	lock, err := lockStore(directory, "")
-	if err != nil {
-		return nil, err
-	}
-	err = meta.FinishRepair(c.path)
 	if err == nil {
 		err = c.run()
 	}
-	return c.findings, errors.Join(err, c.close(), lock.release(true))
+	return c.findings, errors.Join(err, c.close(), c.site.close(true))
 }
 
 type checker struct {
 	CheckOptions
+	site site
+	// These are empty for a store on Ceph.
 	directory, path string
 	// db and dev are nil until they could be opened.
 	db       *meta.DB
@@ -115,7 +114,7 @@ func (c *checker) run() error {
 
 // checkMetadata opens as much of the store as it can.
 func (c *checker) checkMetadata() (faults []meta.Fault, err error) {
-	if c.db, err = meta.Open(c.path, true); errors.Is(err, meta.ErrDamaged) {
+	if c.db, err = c.site.openMeta(true); errors.Is(err, meta.ErrDamaged) {
 		return []meta.Fault{{Text: err.Error()}}, nil
 	} else if err != nil {
 		return nil, err
@@ -127,7 +126,7 @@ func (c *checker) checkMetadata() (faults []meta.Fault, err error) {
 	} else if err != nil {
 		return faults, err
 	}
-	c.dev, err = openDevice(c.directory, stored, device.OpenOptions{ReadOnly: !c.Repair, VirtualTime: true})
+	c.dev, err = c.site.openDevice(stored, device.OpenOptions{ReadOnly: !c.Repair, VirtualTime: true})
 	if errors.Is(err, device.ErrNoLabel) {
 		return append(faults, meta.Fault{Text: err.Error()}), nil
 	} else if err != nil {
@@ -138,6 +137,9 @@ func (c *checker) checkMetadata() (faults []meta.Fault, err error) {
 
 // repair makes the metadata anew, and returns the faults that are left.
 func (c *checker) repair(found []meta.Fault) ([]meta.Fault, error) {
+	if c.directory == "" {
+		return append(found, meta.Fault{Text: "metadata on Ceph is not made anew: have Ceph scrub and repair the pool, or copy the files out"}), nil
+	}
 	if err := c.close(); err != nil {
 		return found, err
 	}
@@ -146,12 +148,12 @@ func (c *checker) repair(found []meta.Fault) ([]meta.Fault, error) {
 		images = append(images, ownImage(len(images)))
 	}
 	losses, err := meta.Repair(c.path, images, func(stored meta.Store) (device.Label, error) {
-		dev, err := openDevice(c.directory, stored, device.OpenOptions{ReadOnly: true})
+		dev, err := c.site.openDevice(stored, device.OpenOptions{ReadOnly: true})
 		if errors.Is(err, device.ErrNoLabel) {
 			for _, path := range stored.Devices {
 				_ = device.Relabel(inStore(c.directory, path), stored.ID) // Open says what is still wrong
 			}
-			dev, err = openDevice(c.directory, stored, device.OpenOptions{ReadOnly: true})
+			dev, err = c.site.openDevice(stored, device.OpenOptions{ReadOnly: true})
 		}
 		if err != nil {
 			return device.Label{}, err

@@ -88,7 +88,7 @@ func TestCommandsOnAllMembers(t *testing.T) {
 	_, err = f.Named(directory, long)
 	f.fails(err, ErrNoAttribute)
 	f.fails(f.SetMemberAttributes(collection, User{}, Attribute{pageAttribute, nil}, Attribute{LengthAttribute, eightBytes(0)}), ErrNotPermitted)
-	f.fails(f.SetMemberAttributes(collection, User{UID: 77, InGroup: func(uint32) bool { return false }}, Attribute{pageAttribute, nil}), ErrDenied)
+	f.fails(f.SetMemberAttributes(collection, User{UID: 77}, Attribute{pageAttribute, nil}), ErrDenied)
 	f.fails(f.RemoveMemberObjects(collection), ErrNotEmpty)
 	f.equal(f.content(named)+string(f.attribute(directory, pageAttribute)), "bytesv")
 

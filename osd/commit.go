@@ -76,6 +76,18 @@ func (s *Store) Flush() error {
 	return err
 }
 
+// servedLead is more objects than two commits can have.
+const servedLead = 4 * maxPendingBytes / rowBytes
+
+func (s *Store) setSerialLead(lead int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.serialLead != lead {
+		s.serialLead = lead
+		s.pending.bytes += rowBytes
+	}
+}
+
 // fail turns the store read-only: after a failed sync nobody can say what the
 // disk holds, and trying again could report a success that is none.
 func (s *Store) fail(err error) error {
@@ -92,6 +104,7 @@ func (s *Store) fail(err error) error {
 func (s *Store) commitRegularly() {
 	wasFull := false
 	s.every(commitInterval, func() {
+		s.endLingering(lingerTime)
 		err := s.Flush() // fail logs any other error
 		full := errors.Is(err, ErrNoSpace)
 		if full && !wasFull {
@@ -140,6 +153,7 @@ func (s *Store) cut() *commit {
 	defer s.mu.Unlock()
 	taken := s.pending
 	batch := &meta.Batch{Counters: s.counters, Names: taken.names}
+	batch.Counters.Serial += s.serialLead
 	for _, o := range taken.objects {
 		if o.purged {
 			batch.Purged = append(batch.Purged, o.Serial)

@@ -24,6 +24,8 @@ type Handle interface {
 	Append(p []byte) (int64, error)
 	// WriteFor is WriteAt for a caller. An offset of AtEnd appends.
 	WriteFor(caller Caller, p []byte, offset int64) (int, error)
+	// Sync is Store.Flush. Across a network it also fails if a write through this handle has been lost.
+	Sync() error
 }
 
 var errNegative = fmt.Errorf("%w: a negative offset or length", ErrInvalid)
@@ -88,6 +90,8 @@ func (h *handle) Close() error {
 	h.release()
 	return nil
 }
+
+func (h *handle) Sync() error { return h.store.Flush() }
 
 func (h *handle) release() {
 	h.stream.Drop()

@@ -29,6 +29,9 @@ var (
 	ErrUnsupported = errors.New("not supported")
 	ErrNoAttribute = errors.New("no such attribute")
 	ErrQuota       = errors.New("quota exceeded")
+	ErrNoLocks     = errors.New("too many locks")
+	// ErrStale means that something open has not outlasted a break in a connection.
+	ErrStale = errors.New("it must be opened again")
 	// ErrNotTable means that a session was asked of an object without a schema.
 	ErrNotTable = errors.New("not a table: it has no schema; set user.osd.schema, to auto for delimited text")
 	// ErrBrokenTable means that writes have left a table that cannot be split

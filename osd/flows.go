@@ -66,6 +66,9 @@ func (s *Store) Traffic(id ID, user User) (Traffic, error) {
 	here, _ := s.Path(id, User{})
 	t := Traffic{Enabled: s.pool.Gate != nil, Flows: []Flow{}}
 	for _, r := range s.pool.Gate.Reports() {
+		if r.Holder != 0 { // an idle flow still has those of its last request
+			r.Bounds = s.boundsOfSerial(r.Holder)
+		}
 		f, isHere := flowIn(r), id == Root
 		switch {
 		case r.IsBackground:
@@ -88,6 +91,15 @@ func (s *Store) Traffic(id ID, user User) (Traffic, error) {
 		return cmp.Or(cmp.Compare(y.DeviceTime, x.DeviceTime), cmp.Compare(y.Bytes, x.Bytes), cmp.Compare(x.Path, y.Path), cmp.Compare(x.Program, y.Program))
 	})
 	return t, nil
+}
+
+func (s *Store) boundsOfSerial(serial int64) qos.Bounds {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if o, err := s.getSerial(serial); err == nil {
+		return s.ruleOf(o).Bounds
+	}
+	return qos.Bounds{}
 }
 
 // pathOfSerial is empty if there is none.

@@ -19,6 +19,7 @@ const (
 	metaFile  = "meta.db"
 	imageFile = "data.img"
 	lockFile  = "lock"
+	keysFile  = "keys"
 )
 
 // firstSerial leaves the IDs that the device chooses equal to their serials.
@@ -41,13 +42,19 @@ type FormatOptions struct {
 	Force bool
 }
 
-// Format makes an empty store in a directory, which it creates if need be.
-// Without Force it refuses a directory or a device that holds anything, with
+// Format makes an empty store on Ceph, or in a directory, which it creates if need be.
+// Without Force it refuses a location or a device that holds anything, with
 // device.ErrNotEmpty.
-func Format(directory string, options FormatOptions) (err error) {
-	if directory, err = filepath.Abs(directory); err != nil {
+func Format(location string, options FormatOptions) error {
+	s, err := siteAt(location)
+	if err != nil {
 		return err
 	}
+	return errors.Join(s.format(options), s.close(true))
+}
+
+func (d *directorySite) format(options FormatOptions) (err error) {
+	directory := d.path
 	present, err := os.ReadDir(directory)
 	if errors.Is(err, os.ErrNotExist) {
 		// Private, because the image holds every user's files.
@@ -114,6 +121,9 @@ func format(directory string, options FormatOptions) (err error) {
 	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
 	label, err := device.Format(deviceOptions, blanks...)
 	if err == nil {
+		err = removeFiles(directory, keysFile) // which were for another store
+	}
+	if err == nil {
 		err = meta.Create(filepath.Join(directory, metaFile), label.Store, paths, firstBatch(label))
 	}
 	for i := 0; i < len(blanks) && err == nil; i++ {
@@ -123,15 +133,6 @@ func format(directory string, options FormatOptions) (err error) {
 		return err
 	}
 	return errors.Join(device.SyncDirectory(directory), device.SyncDirectory(filepath.Dir(directory)))
-}
-
-func openDevice(directory string, stored meta.Store, options device.OpenOptions) (device.Device, error) {
-	paths := make([]string, len(stored.Devices))
-	for i, path := range stored.Devices {
-		paths[i] = inStore(directory, path)
-	}
-	options.Store = stored.ID
-	return device.Open(options, paths...)
 }
 
 func firstBatch(label device.Label) *meta.Batch {

@@ -31,6 +31,9 @@ const compiledDirectory = "compiled"
 // FunctionLimits bound what users' functions take.
 type FunctionLimits = function.Limits
 
+// unlimited moves the code of functions, which lies under no directory.
+var unlimited = Caller{HasWaited: true}
+
 func functionRegister() *object { return &object{Object: meta.Object{Serial: -meta.RootSerial}} }
 
 func checkFunctionName(name string) error {
@@ -49,7 +52,7 @@ func (s *Store) functionNamed(name string) (*object, error) {
 }
 
 func (s *Store) compiledPath(serial int64) string {
-	return filepath.Join(s.directoryPath, compiledDirectory, strconv.FormatInt(serial, 16))
+	return filepath.Join(s.site.scratch(), compiledDirectory, strconv.FormatInt(serial, 16))
 }
 
 // programOf takes an object that stays open while the program is used.
@@ -59,7 +62,7 @@ func (s *Store) programOf(h *handle) function.Program {
 	o, size := h.object, h.object.Size
 	return function.Program{Key: fmt.Sprint(o.Serial, o.version), Cache: s.compiledPath(o.Serial), Code: func() ([]byte, error) {
 		code := make([]byte, min(size, MaxFunction))
-		_, err := h.ReadAt(code, 0)
+		_, err := lenderOf(h, unlimited).readAt(code, 0)
 		return code, err
 	}}
 }
@@ -83,7 +86,7 @@ func (s *Store) RegisterFunction(ctx context.Context, name string, code []byte) 
 	}
 	defer h.release()
 	defer s.pruneCompiled(h.object.Serial)
-	if _, err = h.WriteAt(code, 0); err != nil {
+	if _, err = h.WriteFor(unlimited, code, 0); err != nil {
 		return stat, err
 	}
 	slot, err := s.runner.Slot(ctx)
@@ -144,7 +147,7 @@ func (s *Store) RenameFunction(from, to string) error {
 // pruneCompiled removes the compiled code of what is no function, nor about to be. One with a
 // serial no longer is about to.
 func (s *Store) pruneCompiled(settled int64) {
-	present, _ := os.ReadDir(filepath.Join(s.directoryPath, compiledDirectory))
+	present, _ := os.ReadDir(filepath.Join(s.site.scratch(), compiledDirectory))
 	if len(present) == 0 || !s.isWritable() {
 		return
 	}
@@ -157,7 +160,7 @@ func (s *Store) pruneCompiled(settled int64) {
 	})
 	s.mu.Unlock()
 	for _, entry := range present {
-		_ = os.RemoveAll(filepath.Join(s.directoryPath, compiledDirectory, entry.Name())) // the next time will do
+		_ = os.RemoveAll(filepath.Join(s.site.scratch(), compiledDirectory, entry.Name())) // the next time will do
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -92,6 +93,31 @@ func (s *Store) Hold(id ID) (release func(), err error) {
 		o.pins--
 		o.holds--
 	}), nil
+}
+
+// lingerTime is how long a served store holds a file that a rename has replaced. Another client
+// may have just looked its name up, and must be able to open one of the two.
+const lingerTime = time.Second
+
+type lingerer struct {
+	*object
+	since time.Time
+}
+
+func (s *Store) linger(o *object) {
+	if s.serialLead > 0 {
+		o.pins, o.holds, s.lingering = o.pins+1, o.holds+1, append(s.lingering, lingerer{o, time.Now()})
+	}
+}
+
+// endLingering lets go of those that have been held for some time.
+func (s *Store) endLingering(least time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for ; len(s.lingering) > 0 && time.Since(s.lingering[0].since) >= least; s.lingering = s.lingering[1:] {
+		s.lingering[0].pins--
+		s.lingering[0].holds--
+	}
 }
 
 // MakeTemporary makes and opens a regular file without a name, as if it were in

@@ -76,7 +76,7 @@ func (s *Store) grow(writing *object, command func() error) error {
 	for round, done := 0, int64(-1); errors.Is(err, ErrNoSpace) && round < reclaimRounds && done != s.compactions(); round++ {
 		done = s.compactions()
 		// A commit frees what has been removed, and what a placement has held twice.
-		for _, reclaim := range []func(){s.dropResults, func() { s.await(&s.placing) }, func() { s.compactForSpace(writing) }, s.rest} {
+		for _, reclaim := range []func(){s.dropResults, func() { s.endLingering(0) }, func() { s.await(&s.placing) }, func() { s.compactForSpace(writing) }, s.rest} {
 			if !errors.Is(err, ErrNoSpace) {
 				break
 			}

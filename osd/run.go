@@ -125,8 +125,10 @@ func (s *Store) bindInput(b *binding) error {
 		return fmt.Errorf("%w: a function reads only what its caller may", ErrDenied)
 	case b.isCollection && (b.Session.Fields != "" || b.First != 0 || b.Last != 0):
 		return fmt.Errorf("%w: a collection's members are read whole", ErrInvalid)
-	case !b.isCollection && b.Members != Joined || b.First < 0 || b.Last < 0:
-		return fmt.Errorf("%w: only a collection has members, and bytes count from 1", ErrInvalid)
+	case !b.isCollection && b.Members != Joined:
+		return fmt.Errorf("%w: only a collection has members", ErrInvalid)
+	case b.First < 0 || b.Last < 0:
+		return fmt.Errorf("%w: bytes count from 1", ErrInvalid)
 	case b.Session.Fields != "":
 		b.input, err = s.SessionVersion(b.From, b.Session)
 	}

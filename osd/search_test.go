@@ -335,7 +335,7 @@ func (w *world) checkSearch(all []scanned) {
 	where, test := w.condition(w.rng.IntN(4))
 	r := SearchRequest{
 		Container: choose(w.rng, Root, ID{Partition: DefaultPartition}, w.directories[0], choose(w.rng, w.directories...), choose(w.rng, w.collections...)),
-		Where:     where, Show: []string{"a"}, User: User{UID: choose[uint32](w.rng, 0, 1), InGroup: func(uint32) bool { return false }}, Limit: choose(w.rng, 150, 1<<20),
+		Where:     where, Show: []string{"a"}, User: User{UID: choose[uint32](w.rng, 0, 1)}, Limit: choose(w.rng, 150, 1<<20),
 	}
 	if _, err := w.Stat(r.Container); err != nil {
 		return

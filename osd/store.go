@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 
@@ -42,6 +41,8 @@ type Options struct {
 	// Log takes what goes wrong in the background. The default is slog's.
 	Log       *slog.Logger
 	Functions FunctionLimits
+	// IsServed is for a store whose clients outlast it. A crash then lets no ID be used again.
+	IsServed bool
 	// NoQoS serves requests as they come, and puts no QoS attribute in force.
 	NoQoS bool
 	// VirtualTime makes a modelled disk count the time that it would take, rather than take it.
@@ -52,18 +53,20 @@ type Options struct {
 
 // Store is an open store. One process at a time can have it open.
 type Store struct {
-	lock                      *storeLock
-	dev                       device.Device
-	db                        *meta.DB
-	pool                      *extent.Pool
-	readahead                 *readahead.Budget
-	plans                     table.Plans
-	log                       *slog.Logger
-	readOnly                  bool
-	mountPoint, directoryPath string
-	runner                    *function.Runner
+	site       site
+	lost       <-chan struct{}
+	dev        device.Device
+	db         *meta.DB
+	pool       *extent.Pool
+	readahead  *readahead.Budget
+	plans      table.Plans
+	log        *slog.Logger
+	readOnly   bool
+	mountPoint string
+	runner     *function.Runner
 	// results has a lock of its own, which comes before mu.
 	results results
+	locks   lockTable
 
 	// closing ends the background work, and any placement.
 	closing    context.Context
@@ -83,12 +86,15 @@ type Store struct {
 	stalled  error
 	closed   bool
 	counters meta.Counters
+	// serialLead is how far the stored counter of serials is ahead.
+	serialLead int64
 	// The objects in memory. Whatever differs from the database is among them.
 	byID     map[ID]*object
 	bySerial map[int64]*object
 	// grown says that objects may have outgrown their bound.
 	grown bool
-	// clock rises with each use of an object and each new version of one.
+	// clock rises with each use of an object and each new version of one. It starts at the time,
+	// so that no version is one of an earlier process.
 	clock uint64
 	// membersVersion changes with whatever may change what a collection gives a function, and
 	// callsVersion with the names of functions and the settings that lead to them.
@@ -110,6 +116,7 @@ type Store struct {
 	epoch, durableEpoch uint64
 	// doomed objects are removed, and wait to be purged.
 	doomed              map[*object]struct{}
+	lingering           []lingerer
 	placing, compacting chore
 	// heirDirectories have yet to pass a schema on.
 	heirDirectories map[*object]struct{}
@@ -117,34 +124,37 @@ type Store struct {
 	commits         int64
 }
 
-// Open opens the store in a directory. It finishes, in the background, whatever
+// Open opens the store in a directory, or on Ceph. It finishes, in the background, whatever
 // the last process left undone.
-func Open(directory string, options Options) (*Store, error) {
-	directory, err := filepath.Abs(directory)
+func Open(location string, options Options) (*Store, error) {
+	site, err := existingSite(location)
 	if err != nil {
-		return nil, err
-	}
-	if err := checkIsStore(directory, metaFile); err != nil {
 		return nil, err
 	}
 	s := &Store{
 		log: cmp.Or(options.Log, slog.Default()), readOnly: options.ReadOnly, mountPoint: options.MountPoint,
-		directoryPath: directory, runner: function.NewRunner(options.Functions),
-		byID: map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1,
+		site: site, runner: function.NewRunner(options.Functions),
+		byID: map[ID]*object{}, bySerial: map[int64]*object{}, names: map[string]uint32{}, epoch: 1, clock: uint64(now()),
 		entries: btree.NewBTreeGOptions(entryChange.less, btree.Options{NoLocks: true}),
 		doomed:  map[*object]struct{}{}, heirDirectories: map[*object]struct{}{},
 		placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
 	}
 	s.choreEnded.L, s.sweepEnded.L = &s.mu, &s.mu
-	if s.lock, err = lockStore(directory, options.MountPoint); err != nil {
-		return nil, err
+	if s.lost, err = site.hold(options.MountPoint); err != nil {
+		return nil, errors.Join(err, site.close(true))
 	}
-	if err := s.load(directory, options); err != nil {
-		return nil, errors.Join(fmt.Errorf("store %q: %w", directory, err), s.release(true))
+	if err := s.load(options); err != nil {
+		return nil, errors.Join(fmt.Errorf("store %q: %w", site.name(), err), s.release(true))
 	}
 	s.closing, s.beginClose = context.WithCancel(context.Background())
 	if s.readOnly {
 		s.refusal = ErrReadOnly
+	}
+	if options.IsServed && !s.readOnly {
+		s.setSerialLead(servedLead)
+		if err := s.Flush(); err != nil && !errors.Is(err, ErrNoSpace) {
+			return nil, errors.Join(err, s.release(false))
+		}
 	}
 	if resumed := s.sweep; resumed != nil {
 		s.background.Go(func() { s.finishResumedSweep(resumed) })
@@ -163,15 +173,15 @@ func Open(directory string, options Options) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) load(directory string, options Options) (err error) {
-	if s.db, err = meta.Open(filepath.Join(directory, metaFile), s.readOnly); err != nil {
+func (s *Store) load(options Options) (err error) {
+	if s.db, err = s.site.openMeta(s.readOnly); err != nil {
 		return err
 	}
 	stored, err := s.db.Store()
 	if err != nil {
 		return err
 	}
-	if s.dev, err = openDevice(directory, stored, device.OpenOptions{ReadOnly: s.readOnly, VirtualTime: options.VirtualTime}); err != nil {
+	if s.dev, err = s.site.openDevice(stored, device.OpenOptions{ReadOnly: s.readOnly, VirtualTime: options.VirtualTime}); err != nil {
 		return err
 	}
 	if options.WrapDevice != nil {
@@ -222,6 +232,10 @@ func (s *Store) resume() error {
 	return err
 }
 
+// Lost closes if another engine has taken a store on Ceph over. This one can then change nothing,
+// and what it reads may be out of date: it is to be closed.
+func (s *Store) Lost() <-chan struct{} { return s.lost }
+
 // whileOpen returns a context that also ends when the store closes, which waits for done.
 func (s *Store) whileOpen(ctx context.Context) (_ context.Context, done func()) {
 	ctx, cancel := context.WithCancel(ctx)
@@ -254,6 +268,8 @@ func (s *Store) Close() error {
 	s.background.Wait()
 	s.runner.Close()
 	s.dropResults()
+	s.setSerialLead(0)
+	s.endLingering(0)
 	err := s.Flush()
 
 	s.committing.Lock()
@@ -274,7 +290,7 @@ func (s *Store) release(clean bool) error {
 	if s.db != nil {
 		errs = append(errs, s.db.Close())
 	}
-	return errors.Join(append(errs, s.lock.release(clean))...)
+	return errors.Join(append(errs, s.site.close(clean))...)
 }
 
 // Usage is the store's space, and counts since it was opened.

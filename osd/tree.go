@@ -292,6 +292,7 @@ func (s *Store) Rename(fromDirectory ID, fromName string, toDirectory ID, toName
 		left, leftErr := s.prepareVacancy(o, fromName, toName)
 		if err = cmp.Or(err, leftErr); err == nil && target != nil {
 			if err = checkKind(target, o.isDirectory()); err == nil {
+				s.linger(target)
 				err = s.unlink(to, toName, target)
 			}
 		}

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian or Ubuntu packages that building and the demonstration need,
-# or with the argument "functions" or "test" those too; or else prints the command that does.
+# or with the argument "functions", "test" or "ceph" those too; or else prints the command that does.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -15,6 +15,11 @@ missing=()
 needs=(gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils findmnt:util-linux)
 if [ "${1:-}" = test ]; then
   needs+=(tar:tar losetup:mount mkfs.ext4:e2fsprogs setfacl:acl setcap:libcap2-bin git:git sqlite3:sqlite3 rsync:rsync fio:fio script:bsdutils jq:jq awk:mawk zstd:zstd)
+  needs+=(iscsi-ls:libiscsi-bin tshark:tshark text2pcap:wireshark-common)
+fi
+if [ "${1:-}" = ceph ]; then
+  needs+=(ceph-mon:ceph-mon ceph-osd:ceph-osd ceph:ceph-common monmaptool:ceph-base)
+  ldconfig -p | grep libcephsqlite > /dev/null || missing+=(libsqlite3-mod-ceph)
 fi
 if [ -n "${1:-}" ] && ! clang --target=wasm32-wasi -x c -o /dev/null - <<< '#include <stdio.h>
 int main(void) {}' 2> /dev/null; then

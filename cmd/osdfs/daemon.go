@@ -43,8 +43,11 @@ func startDaemon(r mountRequest, options []string) error {
 	if err != nil {
 		return err
 	}
-	cmd := exec.Command(program, "mount", "-o", strings.Join(options, ","), "--", r.store, r.mountPoint)
-	cmd.Dir, cmd.Env, cmd.SysProcAttr = "/", append(os.Environ(), daemonVariable+"=1"), &syscall.SysProcAttr{Setsid: true}
+	cmd := exec.Command(program, "mount", "-o", strings.Join(options, ","), "--key", r.keyFile, "--", r.store, r.mountPoint)
+	if conf, err := filepath.Abs(os.Getenv("CEPH_CONF")); err == nil && os.Getenv("CEPH_CONF") != "" {
+		cmd.Env = append(os.Environ(), "CEPH_CONF="+conf)
+	}
+	cmd.Dir, cmd.Env, cmd.SysProcAttr = "/", append(cmd.Environ(), daemonVariable+"=1"), &syscall.SysProcAttr{Setsid: true}
 	pipe, err := cmd.StderrPipe()
 	if err != nil {
 		return err
@@ -62,10 +65,22 @@ func startDaemon(r mountRequest, options []string) error {
 	return errors.New(strings.ReplaceAll(strings.TrimSpace(string(said)), "osdfs: ", ""))
 }
 
+func logOf(store string) string {
+	if !isURL(store) {
+		return filepath.Join(store, logFile)
+	}
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		cache = "/var/log"
+	}
+	return filepath.Join(cache, "osdfs", logFile)
+}
+
 // leaveParent tells the parent that the mount is up, and turns standard error,
 // which also takes the report of a crash, to the store's log.
 func leaveParent(store string) error {
-	path := filepath.Join(store, logFile)
+	path := logOf(store)
+	_ = os.MkdirAll(filepath.Dir(path), 0o700) // or else there is no log
 	if info, err := os.Stat(path); err == nil && info.Size() > maxLogBytes {
 		_ = os.Rename(path, path+".old") // or else it just goes on growing
 	}
@@ -79,41 +94,80 @@ func leaveParent(store string) error {
 	return errors.Join(unix.Dup3(int(log.Fd()), unix.Stderr, 0), log.Close())
 }
 
-// serve mounts a store until it is unmounted or the process is told to stop.
-func serve(r mountRequest, isDaemon bool) error {
-	defer runtime.KeepAlive(tuneRuntime(r.cacheBytes))
-	signal.Ignore(unix.SIGPIPE) // a log that nobody reads must not end the mount
-	store, err := whenReleased(r.store, func() (*osd.Store, error) {
-		return osd.Open(r.store, osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint, Functions: r.functions, NoQoS: r.noQoS})
-	})
-	if errors.Is(err, osd.ErrDamagedMetadata) || errors.Is(err, device.ErrNoLabel) {
-		return fmt.Errorf("%w: run osdfs fsck --repair", err)
-	} else if err != nil {
-		return err
+// openStore opens one in this process.
+func openStore(r mountRequest, isServed bool) (*osd.Store, error) {
+	options := osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint, Functions: r.functions, NoQoS: r.noQoS, IsServed: isServed}
+	if isServed {
+		options.MountPoint = "" // whose end is not the process's
 	}
+	store, err := whenReleased(r.store, func() (*osd.Store, error) { return osd.Open(r.store, options) })
+	if errors.Is(err, osd.ErrDamagedMetadata) || errors.Is(err, device.ErrNoLabel) {
+		return nil, fmt.Errorf("%w: run osdfs fsck --repair", err)
+	}
+	return store, err
+}
+
+// stopSignals takes those that end a daemon in good order.
+func stopSignals() <-chan os.Signal {
+	signal.Ignore(unix.SIGPIPE) // a log that nobody reads must not end the mount
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, unix.SIGTERM, unix.SIGINT, unix.SIGHUP)
+	return stop
+}
+
+var errTakenOver = errors.New("another engine has taken the store over; what was not synced is lost")
+
+// mount mounts a store until it is unmounted or the process is told to stop.
+func mount(r mountRequest, isDaemon bool) error {
+	defer runtime.KeepAlive(tuneRuntime(r.cacheBytes))
+	if strings.HasPrefix(r.store, iscsiScheme) {
+		client, err := dial(r)
+		if err != nil {
+			return err
+		}
+		r.options.IsShared, r.options.ReadOnly = true, r.options.ReadOnly || client.IsReadOnly()
+		return errors.Join(keepMounted(client, r, isDaemon, nil), client.Close())
+	}
+	store, err := openStore(r, false)
+	if err != nil {
+		return err
+	}
+	if err = keepMounted(store, r, isDaemon, store.Lost()); errors.Is(err, errTakenOver) {
+		return err
+	}
+	return errors.Join(err, store.Close())
+}
+
+func keepMounted(store fs.Device, r mountRequest, isDaemon bool, lost <-chan struct{}) (err error) {
+	stop := stopSignals()
 	server, err := mountOnce(store, r)
 	if err != nil {
-		return errors.Join(err, store.Close())
+		return err
 	}
 	if isDaemon {
 		if err := leaveParent(r.store); err != nil {
-			return errors.Join(err, server.Detach(), store.Close())
+			return errors.Join(err, server.Detach())
 		}
 	}
 	select {
 	case <-server.Done():
+		return nil
+	case <-lost:
+		err = errTakenOver
 	case <-stop:
-		if err := server.Detach(); err != nil {
-			slog.Warn("the mount point stays in use", "error", err)
-		}
 	}
-	return store.Close()
+	detach(server)
+	return err
+}
+
+func detach(server *fs.Server) {
+	if err := server.Detach(); err != nil {
+		slog.Warn("the mount point stays in use", "error", err)
+	}
 }
 
 // mountOnce refuses to cover another store's mount.
-func mountOnce(store *osd.Store, r mountRequest) (*fs.Server, error) {
+func mountOnce(store fs.Device, r mountRequest) (*fs.Server, error) {
 	mounted, err := fs.Find(r.mountPoint)
 	if err != nil {
 		return nil, err
@@ -148,5 +202,5 @@ func whenReleased[T any](store string, work func() (T, error)) (T, error) {
 
 func isClosing(holder osd.Holder) bool {
 	mounted, err := fs.FindFor(holder.PID, holder.MountPoint)
-	return holder.MountPoint != "" && err == nil && mounted == nil
+	return holder.Host == "" && holder.MountPoint != "" && err == nil && mounted == nil
 }

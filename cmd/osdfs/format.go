@@ -17,12 +17,13 @@ func formatCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "format STORE",
 		Short: "Make a store",
-		Long:  "Make a store: a directory with the metadata and, unless --device is given, a sparse image that grows.",
+		Long:  "Make a store: a directory with the metadata and, unless --device is given, a sparse image that grows.\nOr rados://POOL/NAME, on the Ceph cluster that CEPH_CONF names.",
 		Example: `  osdfs format store
   osdfs format store --size 20G
   osdfs format store --device /dev/sdb
   osdfs format store --device /dev/sdb --device /dev/sdc --probe
-  osdfs format store --device model:cheetah`,
+  osdfs format store --device model:cheetah
+  osdfs format rados://tank/tables`,
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(cmd *cobra.Command, args []string) (err error) {
 			if size != "" {

@@ -49,7 +49,7 @@ func main() {
   cat mnt/sales.csv@region,amount.session`,
 		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
 	}
-	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), fsckCommand(), tableCommand(), infoCommand(), findCommand(), runCommand(), topCommand(), versionCommand())
+	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), fsckCommand(), tableCommand(), infoCommand(), findCommand(), runCommand(), serveCommand(), keyCommand(), topCommand(), versionCommand())
 	cmd, err := root.ExecuteC()
 	if err == nil {
 		return

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/osdfs/osdfs/fs"
 	"github.com/osdfs/osdfs/osd"
+	"github.com/osdfs/osdfs/osd/remote"
 )
 
 // mountRequest is a mount command line, read and checked.
@@ -23,15 +25,21 @@ type mountRequest struct {
 	noQoS             bool
 	functions         osd.FunctionLimits
 	options           fs.Options
+	// These are for a store that is served elsewhere.
+	keyFile string
+	tls     remote.TLS
 }
 
 func mountCommand() *cobra.Command {
 	var foreground bool
 	var options []string
+	var keyFile string
 	cmd := &cobra.Command{
 		Use:   "mount STORE MNT",
 		Short: "Mount a store",
-		Long: `Mount a store, and return once it can be used. Warnings go to STORE/log.
+		Long: `Mount a store, and return once it can be used. STORE is a directory, rados://POOL/NAME on Ceph,
+or iscsi://HOST[:PORT] for one that osdfs serve offers. Warnings go to STORE/log, or for those two
+to osdfs/log in your cache directory.
 
 Options, between commas:
   ro            read-only
@@ -40,23 +48,33 @@ Options, between commas:
   qos=off       serve requests as they come, and put no user.osd.qos.* in force
   function_memory=SIZE, function_time=DURATION, function_output=SIZE, function_workers=N
                 the limits of functions (default 256M, 30s, 1G, 8)
+  key=FILE, tls=auto|always|off
+                for iscsi://: as --key, and when to encrypt (by default, off loopback)
   noexec, nosuid, nodev, and for root suid, dev: as for mount(8)`,
 		Example: `  osdfs mount store mnt
-  osdfs mount store mnt -f -o ro,cache=1G`,
+  osdfs mount store mnt -f -o ro,cache=1G
+  osdfs mount iscsi://files.example.org mnt --key laptop.key`,
 		Args: cobra.ExactArgs(2),
 		RunE: run(func(_ *cobra.Command, args []string) error {
+			if args[1] == "" {
+				return misuse{errors.New("the mount point is empty")}
+			}
 			isDaemon := os.Getenv(daemonVariable) != ""
 			request, err := newMountRequest(args[0], args[1], options)
+			if request.keyFile = cmp.Or(keyFile, request.keyFile); err == nil {
+				err = request.checkRemote(options)
+			}
 			switch {
 			case err != nil:
 				return err
 			case foreground || isDaemon:
-				return serve(request, isDaemon)
+				return mount(request, isDaemon)
 			}
 			return startDaemon(request, options)
 		}),
 	}
 	cmd.Flags().BoolVarP(&foreground, "foreground", "f", false, "stay in the foreground, and log to standard error")
+	cmd.Flags().StringVar(&keyFile, "key", "", "the file that osdfs key has printed, for iscsi://")
 	cmd.Flags().StringSliceVarP(&options, "options", "o", nil, "mount options")
 	return cmd
 }
@@ -68,9 +86,12 @@ func newMountRequest(store, mountPoint string, options []string) (r mountRequest
 			return r, err
 		}
 	}
-	if r.store, err = resolve(store); errors.Is(err, os.ErrNotExist) {
+	if r.store = store; !isURL(store) {
+		r.store, err = resolve(store)
+	}
+	if errors.Is(err, os.ErrNotExist) {
 		return r, noStore(store)
-	} else if err != nil {
+	} else if err != nil || mountPoint == "" {
 		return r, err
 	}
 	if r.mountPoint, err = checkMountPoint(mountPoint); err != nil {
@@ -81,6 +102,10 @@ func newMountRequest(store, mountPoint string, options []string) (r mountRequest
 	}
 	r.options.Source = r.store
 	return r, nil
+}
+
+func isURL(store string) bool {
+	return strings.HasPrefix(store, iscsiScheme) || strings.HasPrefix(store, osd.CephScheme)
 }
 
 func noStore(store string) error {
@@ -112,6 +137,10 @@ func (r *mountRequest) addValue(option string) (err error) {
 	switch key, value, _ := strings.Cut(option, "="); key {
 	case "cache":
 		r.cacheBytes, err = parseSize(value)
+	case "key":
+		r.keyFile = value
+	case "tls":
+		r.tls, err = parseTLS(value)
 	case "function_memory":
 		if r.functions.Memory, err = parseSize(value); r.functions.Memory > 4<<30 {
 			err = misuse{errors.New("a function's memory is at most 4G")}

@@ -24,7 +24,7 @@ func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run NAME [--in PATH] [--out PATH] [-- ARG...]",
 		Short: "Run a registered function inside the device",
-		Long: "Run a function of .osd/functions inside the device. A side that is left out is standard input or output.\n" +
+		Long: "Run a function of .osd/functions inside the device. A side that is left out, or is -, is standard input or output.\n" +
 			"The input may be a file, a session or a collection. The output appears whole or not at all.",
 		Example: `  osdfs run grep --in mnt/p/log -- -i error
   osdfs run gzip --out mnt/p/log.gz < log
@@ -40,6 +40,11 @@ func runCommand() *cobra.Command {
 			}
 			if err != nil {
 				return misuse{err}
+			}
+			for _, side := range []*string{&r.in, &r.out} {
+				if *side == "-" {
+					*side = ""
+				}
 			}
 			return r.run(cmd.InOrStdin(), cmd.OutOrStdout())
 		}),

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -38,12 +37,11 @@ func umount(path string) error {
 	if mounted == nil {
 		return fmt.Errorf("no store is mounted at %q: findmnt -t %s lists the mounts", path, fs.Type)
 	}
-	daemon, alive, err := osd.HolderOf(mounted.Source)
-	if err != nil {
-		// The store has been moved or deleted, so only the mount can vouch for it.
+	daemon, alive, err := osd.HolderOf(mounted.Source) // which fails for iscsi://
+	if err != nil || alive && daemon.MountPoint != mountPoint {
+		// The store is served, or has been moved or deleted, so only the mount can vouch for it.
 		return errors.Join(syncMount(mountPoint), fs.Unmount(mountPoint, false))
 	}
-	alive = alive && daemon.MountPoint == mountPoint
 	if err := fs.Unmount(mountPoint, false); err != nil || !alive {
 		return err
 	}
@@ -68,7 +66,7 @@ func awaitRelease(store string, daemon osd.Holder) error {
 		case err != nil:
 			return err
 		case holder == daemon && !holding:
-			return fmt.Errorf("unmounted, but the last changes may not be durable: the daemon failed; see %q", filepath.Join(store, logFile))
+			return fmt.Errorf("unmounted, but the last changes may not be durable: the daemon failed; see %q", logOf(store))
 		case !holding || holder != daemon && holder.PID != 0:
 			return nil
 		}

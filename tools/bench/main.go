@@ -21,7 +21,8 @@ func main() {
 	b := &bench{}
 	flag.StringVar(&b.program, "osdfs", "osdfs", "the program to measure")
 	flag.StringVar(&b.duckProgram, "duck", "duck", "the program in tools/duck")
-	flag.StringVar(&b.only, "only", "", "run only one part: tables, searches, growth, emulator, functions or qos")
+	flag.StringVar(&b.only, "only", "", "run only one part: tables, searches, growth, emulator, functions, qos or network")
+	flag.StringVar(&b.figure, "figure", "network.svg", "the picture of Oasa's experiments")
 	flag.StringVar(&b.directory, "dir", "osdfs-bench", "where the tables are kept between runs, and the store is made")
 	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
 	flag.Int64Var(&b.scale, "scale", 1, "multiplies the rows of both tables")
@@ -43,7 +44,7 @@ func (b *bench) run() (results []result, err error) {
 	parts := []struct {
 		name string
 		run  func() ([]result, error)
-	}{{"tables", b.tables}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}, {"functions", b.functions}, {"qos", b.qos}}
+	}{{"tables", b.tables}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}, {"functions", b.functions}, {"qos", b.qos}, {"network", b.network}}
 	err = b.format()
 	for _, part := range parts {
 		if err == nil && (b.only == "" || b.only == part.name) {

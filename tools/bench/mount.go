@@ -8,21 +8,25 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"syscall"
 )
 
 // bench is one run, with its store and mount.
 type bench struct {
-	program, duckProgram string
-	directory, only      string
-	rounds               int
-	scale                int64
+	program, duckProgram    string
+	directory, only, figure string
+	rounds                  int
+	scale                   int64
 
 	// device is for format, and options for mount.
 	device, options   string
 	store, mountPoint string
 	mounted           bool
+	// The next mount is by route, and target is nil unless this one is not local.
+	route  route
+	target *served
 	// peakBytes is the most memory that any daemon of the run has had.
 	peakBytes int64
 }
@@ -53,17 +57,23 @@ func (b *bench) format() error {
 }
 
 func (b *bench) mount() error {
-	err := execute(b.program, "mount", "-o", b.options, b.store, b.mountPoint)
+	arguments, err := []string{"-o", b.options, b.store}, error(nil)
+	if b.route != local {
+		arguments, err = b.serve()
+	}
+	if err == nil {
+		err = execute(b.program, slices.Concat([]string{"mount"}, arguments, []string{b.mountPoint})...)
+	}
 	b.mounted = err == nil
 	return err
 }
 
 func (b *bench) unmount() error {
 	if !b.mounted {
-		return nil
+		return b.stopServing()
 	}
 	b.mounted = false
-	return errors.Join(b.notePeak(), execute(b.program, "umount", b.mountPoint))
+	return errors.Join(b.notePeak(), execute(b.program, "umount", b.mountPoint), b.stopServing())
 }
 
 func (b *bench) notePeak() error {

@@ -62,6 +62,7 @@ func (db *DB) Apply(b *Batch) error {
 }
 
 func (db *DB) transact(write func(*transaction)) error {
+	defer db.turns.toWrite()()
 	t := &transaction{db: db}
 	t.exec(`BEGIN IMMEDIATE`)
 	write(t)

@@ -2,7 +2,6 @@
 // and writes them only as whole batches, each of them one durable transaction.
 //
 // No transaction but a View's outlives a call, so the write-ahead log stays short.
-// Only views and repairs need a second connection.
 package meta
 
 import (
@@ -12,8 +11,10 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"os"
+	"slices"
 	"sync"
 
 	"github.com/mattn/go-sqlite3"
@@ -40,6 +41,8 @@ type DB struct {
 	mu     sync.Mutex
 	reads  map[string]*sql.Stmt
 	writes map[string]*sql.Stmt
+	// turns is nil unless the writer is the only connection.
+	turns *turns
 	// views has a place for each View that can be open.
 	views chan struct{}
 
@@ -56,14 +59,18 @@ func connect(path, parameters string) (*sql.DB, error) {
 
 // Create makes the database, at an absolute path, with its first batch.
 func Create(path string, id [16]byte, devicePaths []string, first *Batch) error {
-	return create(path, func(db *DB) error {
+	return create(path, firstRows(id, devicePaths, first))
+}
+
+func firstRows(id [16]byte, devicePaths []string, first *Batch) func(*DB) error {
+	return func(db *DB) error {
 		db.id = id
 		err := db.transact(func(t *transaction) { t.putDevices(devicePaths) })
 		if err != nil {
 			return err
 		}
 		return db.Apply(first)
-	})
+	}
 }
 
 func (t *transaction) putDevices(paths []string) {
@@ -83,6 +90,10 @@ func create(path string, fill func(*DB) error) (err error) {
 	if err := db.openWriter("_auto_vacuum=incremental&"); err != nil {
 		return err
 	}
+	return db.initialise(fill)
+}
+
+func (db *DB) initialise(fill func(*DB) error) error {
 	if err := db.run(schema); err != nil {
 		return err
 	}
@@ -107,6 +118,7 @@ func removeDatabase(path string) error {
 
 // run runs statements that return nothing on the writer.
 func (db *DB) run(text string) error {
+	defer db.turns.toWrite()()
 	_, err := db.writer.ExecContext(context.Background(), text)
 	return classify(err)
 }
@@ -171,10 +183,10 @@ func (db *DB) connectReaders(count int) error {
 
 func (db *DB) checkVersion() error {
 	var application, version int64
-	err := db.reading.QueryRow(`SELECT * FROM pragma_application_id, pragma_user_version`).Scan(&application, &version)
+	err := db.query(`SELECT * FROM pragma_application_id, pragma_user_version`, func(rows *sql.Rows) error { return rows.Scan(&application, &version) })
 	switch {
 	case err != nil:
-		return fmt.Errorf("reading its metadata: %w", err)
+		return err
 	case version > device.FormatVersion:
 		return device.NewerFormat(version)
 	case application != applicationID:
@@ -194,11 +206,14 @@ func (db *DB) openWriter(parameters string) (err error) {
 
 // Close closes the writer last, so that it folds the log into the database.
 func (db *DB) Close() error {
+	defer db.turns.toRead()()
+	db.mu.Lock()
+	defer db.mu.Unlock()
 	var errs []error
 	if db.reading != nil {
 		errs = append(errs, db.reading.Close())
 	}
-	for _, statement := range db.writes {
+	for _, statement := range slices.Concat(slices.Collect(maps.Values(db.reads)), slices.Collect(maps.Values(db.writes))) {
 		errs = append(errs, statement.Close())
 	}
 	if db.writer != nil {
@@ -213,6 +228,7 @@ func (db *DB) Close() error {
 
 // query calls visit for each row of a read.
 func (db *DB) query(text string, visit func(*sql.Rows) error, arguments ...any) error {
+	defer db.turns.toRead()()
 	statement, err := db.prepareRead(text)
 	if err == nil {
 		err = eachRow(statement, visit, arguments)
@@ -244,7 +260,11 @@ func (db *DB) prepareRead(text string) (*sql.Stmt, error) {
 	if statement, ok := db.reads[text]; ok {
 		return statement, nil
 	}
-	statement, err := db.reading.Prepare(text)
+	prepare := db.writer.PrepareContext
+	if db.turns == nil {
+		prepare = db.reading.PrepareContext
+	}
+	statement, err := prepare(context.Background(), text)
 	if err == nil {
 		db.reads[text] = statement
 	}

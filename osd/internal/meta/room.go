@@ -53,6 +53,9 @@ func (db *DB) openRoom(readOnly bool) {
 // Promise sets room aside on the host for batches of so many bytes. After
 // device.ErrNoSpace only small batches that free space should be applied.
 func (db *DB) Promise(bytes int64) error {
+	if db.path == "" { // it is not on the host
+		return nil
+	}
 	if db.room.spending.Load() {
 		return device.ErrHostFull
 	}
@@ -91,7 +94,7 @@ func (db *DB) withRoom(write func() error) error {
 
 func (db *DB) logBytes() int64 {
 	info, err := os.Stat(db.path + "-wal")
-	if err != nil {
+	if err != nil || db.path == "" {
 		return 0
 	}
 	return info.Size()

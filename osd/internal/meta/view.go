@@ -20,6 +20,10 @@ type View struct {
 // View waits for a connection. Some are always left for other reads.
 func (db *DB) View() (*View, error) {
 	db.views <- struct{}{}
+	if db.turns != nil {
+		db.turns.unchanged.RLock()
+		return &View{db: db}, nil
+	}
 	tx, err := db.reading.Begin()
 	if err != nil {
 		<-db.views
@@ -35,11 +39,18 @@ func (v *View) Fix() error {
 
 // Close ends the view.
 func (v *View) Close() {
-	_ = v.tx.Rollback() // it has changed nothing
+	if v.tx == nil {
+		v.db.turns.unchanged.RUnlock()
+	} else {
+		_ = v.tx.Rollback() // it has changed nothing
+	}
 	<-v.db.views
 }
 
 func (v *View) query(text string, visit func(*sql.Rows) error, arguments ...any) error {
+	if v.tx == nil {
+		return v.db.query(text, visit, arguments...)
+	}
 	if v.statements[text] == nil {
 		statement, err := v.db.prepareRead(text)
 		if err != nil {

@@ -14,6 +14,8 @@ import (
 // Holder is the process that has a store open.
 type Holder struct {
 	PID int `json:"pid"`
+	// Host is empty unless it is another than this one.
+	Host string `json:"host,omitempty"`
 	// MountPoint is empty unless the process mounts the store.
 	MountPoint string `json:"mountPoint,omitempty"`
 }
@@ -25,6 +27,9 @@ type InUseError struct {
 }
 
 func (e *InUseError) Error() string {
+	if e.Holder.Host != "" {
+		return fmt.Sprintf("store %q is in use by process %d on %q: stop that first", e.Store, e.Holder.PID, e.Holder.Host)
+	}
 	if e.Holder.MountPoint != "" {
 		return fmt.Sprintf("store %q is mounted at %q by process %d: unmount it first", e.Store, e.Holder.MountPoint, e.Holder.PID)
 	}
@@ -72,10 +77,8 @@ func (l *storeLock) release(clean bool) error {
 	return l.f.Close()
 }
 
-// HolderOf returns who has a store open, if anyone is holding it. If nobody is,
-// it returns who last left it without closing it cleanly, or the zero Holder.
-func HolderOf(directory string) (holder Holder, holding bool, err error) {
-	f, err := os.Open(filepath.Join(directory, lockFile))
+func (d *directorySite) holder() (holder Holder, holding bool, err error) {
+	f, err := os.Open(filepath.Join(d.path, lockFile))
 	if err != nil {
 		return Holder{}, false, err
 	}

@@ -1,0 +1,50 @@
+package fs
+
+import (
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+)
+
+// Where others change the device too, the kernel keeps no name, and each lookup brings it new
+// attributes. It keeps a file's pages only while an open, or a new lock, finds the file unchanged.
+// Writes go through at once. Together that is close-to-open consistency.
+
+// sharedStatTime is how long a file that stays open may go by an old size.
+const sharedStatTime = time.Second
+
+// stamp differs for any two states of a file.
+type stamp struct{ size, modified, changed int64 }
+
+// refresh drops a file's pages if it has changed since the last time. That is not left to the
+// answer to an open, for a second open could overtake it.
+func (f *filesystem) refresh(n node) {
+	stat, err := f.device.Stat(n.id)
+	now := stamp{stat.Size, stat.Modified.UnixNano(), stat.Changed.UnixNano()}
+	if n.cached != (stamp{}) && (err != nil || n.cached != now) {
+		f.server.InodeNotify(n.number, 0, 0)
+	}
+	t := f.nodes
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.byNumber[n.number].cached = now
+}
+
+// objectFlags says how the kernel is to cache an ordinary file that is opened.
+func (f *filesystem) objectFlags(n node, flags uint32) uint32 {
+	if f.isShared {
+		if f.refresh(n); flags&unix.O_APPEND != 0 { // it cannot know where the bytes will go
+			return fuse.FOPEN_DIRECT_IO
+		}
+	}
+	return fuse.FOPEN_KEEP_CACHE
+}
+
+// orStale makes the kernel look a name up again if another has removed what it led to.
+func (f *filesystem) orStale(n node, status fuse.Status) fuse.Status {
+	if status == fuse.ENOENT && f.isShared && n.isOrdinary() {
+		return fuse.Status(unix.ESTALE)
+	}
+	return status
+}

@@ -1,0 +1,114 @@
+package remote
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/osdfs/osdfs/osd"
+	"github.com/osdfs/osdfs/osd/internal/iscsi"
+)
+
+// TLS says when a connection is to be encrypted.
+type TLS uint8
+
+// The choices.
+const (
+	// OffLoopback is the default.
+	OffLoopback TLS = iota
+	Always
+	// Waived lets a server take plain connections anywhere, and makes a client's plain.
+	Waived
+)
+
+func (t TLS) isDueAt(address net.Addr) bool {
+	return t == Always || t == OffLoopback && !isLoopback(address)
+}
+
+func isLoopback(address net.Addr) bool {
+	tcp, ok := address.(*net.TCPAddr)
+	return ok && tcp.IP.IsLoopback()
+}
+
+// ServerOptions say how to serve.
+type ServerOptions struct {
+	Keys *Keyring
+	// NoAuth lets anybody do anything, and is only for a listener on loopback.
+	NoAuth bool
+	TLS    TLS
+	// Log takes what goes wrong. The default is slog's.
+	Log *slog.Logger
+}
+
+// Server is an iSCSI target whose one unit is a store, which should be opened with IsServed.
+type Server struct {
+	ServerOptions
+	store    *osd.Store
+	target   *iscsi.Target
+	listener net.Listener
+	served   chan struct{}
+	// incarnation tells clients that what they had not synced may be gone.
+	incarnation, serial string
+	lastClient          atomic.Uint64
+}
+
+// CheckListener says whether these options may be used at an address.
+func (o ServerOptions) CheckListener(address net.Addr) error {
+	if o.NoAuth && !isLoopback(address) {
+		return fmt.Errorf("serving without keys is for loopback only, and %s is not that", address)
+	}
+	return nil
+}
+
+// Serve takes over a listener, and serves in the background until Stop.
+func Serve(store *osd.Store, listener net.Listener, options ServerOptions) (*Server, error) {
+	values, err := store.GetAttributes(osd.Root, osd.AttributeID{Page: osd.RootPages + osd.InformationPage, Number: serialNumber})
+	if err = cmp.Or(options.CheckListener(listener.Addr()), err); err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	options.Log = cmp.Or(options.Log, slog.Default())
+	s := &Server{ServerOptions: options, store: store, listener: listener, served: make(chan struct{}), incarnation: rand.Text(), serial: string(values[0])}
+	s.target = &iscsi.Target{
+		NoAuth: options.NoAuth, Attach: s.attach, TLS: options.Keys.serverTLS(), NeedsTLS: options.TLS.isDueAt, Log: options.Log,
+		Secret: func(id string) (string, bool) {
+			key, isKnown := options.Keys.find(id)
+			return key.Secret, isKnown
+		},
+	}
+	go func() {
+		defer close(s.served)
+		s.target.Serve(listener)
+	}()
+	return s, nil
+}
+
+const serialNumber = 8
+
+func (s *Server) attach(keyID string) (iscsi.Unit, error) {
+	u := &unit{server: s, store: s.store, client: s.lastClient.Add(1), opened: map[uint32]*opened{}, readRoom: semaphore.NewWeighted(maxRead)}
+	if keyID == "" {
+		return u, nil
+	}
+	u.key, _ = s.Keys.find(keyID)
+	if u.key.ID = keyID; u.key.Partition != "" {
+		stat, err := s.store.Lookup(osd.Root, u.key.Partition)
+		if err != nil || stat.ID.Object != 0 {
+			return nil, osd.ErrDenied
+		}
+		u.partition = stat.ID.Partition
+	}
+	return u, u.Check()
+}
+
+// Stop ends all sessions, with everything committed. The store stays open.
+func (s *Server) Stop() error {
+	err := s.listener.Close()
+	<-s.served
+	return errors.Join(err, s.target.Stop(s.store.Flush))
+}
