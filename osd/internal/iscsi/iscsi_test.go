@@ -194,6 +194,30 @@ func TestABadOrStalledPeerCostsOneConnection(t *testing.T) {
 	}
 }
 
+func TestNoFlagsOfALoginLeadPastCHAP(t *testing.T) {
+	_, initiator, _ := served(t)
+	for flags := range 256 {
+		conn, err := net.Dial("tcp", initiator.Address)
+		if err != nil {
+			t.Fatal(err)
+		}
+		w := newWire(conn)
+		for _, flags := range []byte{byte(flags), transit | operationalStage<<2 | fullFeature} {
+			w.queue(newHeader(immediate|loginRequest, flags, 0), nil, pairs{"InitiatorName=i", "TargetName=" + TargetName}.bytes())
+		}
+		command(w, 0, 1, 1)
+		for err = w.flush(); err == nil; {
+			var h *header
+			if h, _, err = w.readHeader(); err == nil && (h.opcode() != loginResponse || h[1]&transit != 0) {
+				t.Fatalf("with the flags %#x it answers %x", flags, h[:2])
+			} else if err == nil {
+				err = w.skipData(h)
+			}
+		}
+		_ = conn.Close()
+	}
+}
+
 func TestAFlippedBitFailsItsDigest(t *testing.T) {
 	out := &wire{headerDigest: true, dataDigest: true}
 	command(out, 0, 5, 5)

@@ -70,6 +70,9 @@ func (s *session) logIn(needsTLS bool) error {
 		if s.expected, s.last = h.word(cmdSN), h.word(cmdSN)+window-1; round == 0 {
 			l.stage, s.status = h[1]>>2&3, h.word(expStatSN)
 		}
+		if h[1]>>2&3 != l.stage || l.stage > operationalStage {
+			return violation("a login is in the wrong stage")
+		}
 		reply := newHeader(loginResponse, l.stage<<2, h.word(taskTag))
 		copy(reply[8:14], h[8:14])
 		var answers pairs
@@ -101,8 +104,6 @@ func (l *login) step(h, reply *header, text []byte) (answers pairs, err error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case h[1]>>2&3 != l.stage || l.stage > operationalStage:
-		return nil, violation("a login is in the wrong stage")
 	case l.stage == securityStage:
 		more, err = l.authenticate(offers)
 	case !l.isAuthenticated:
