@@ -48,3 +48,17 @@ func (f *filesystem) orStale(n node, status fuse.Status) fuse.Status {
 	}
 	return status
 }
+
+// Distant is a Device that may be out of reach for a while.
+type Distant interface {
+	Await(hasLeft func() bool) error
+}
+
+// awaitDevice comes first in the requests with which any use of a path begins, so that a program
+// can be ended while it waits.
+func (f *filesystem) awaitDevice(interrupted <-chan struct{}, in *fuse.InHeader) error {
+	if distant, ok := f.device.(Distant); ok {
+		return distant.Await(func() bool { return isInterrupted(interrupted, in.Pid, endingSignals) })
+	}
+	return nil
+}

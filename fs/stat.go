@@ -35,6 +35,9 @@ func (f *filesystem) enter(out *fuse.EntryOut, stat *osd.Stat) {
 
 func (f *filesystem) GetAttr(interrupted <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	n := f.nodes.get(in.NodeId)
+	if err := f.awaitDevice(interrupted, &in.InHeader); err != nil {
+		return f.status(n.id, err)
+	}
 	done, err := f.awaitResult(interrupted, &in.InHeader, n)
 	defer done()
 	if err != nil {
@@ -118,8 +121,11 @@ func statChange(in *fuse.SetAttrIn) (change osd.StatChange) {
 }
 
 // StatFs reports the device's space, or within a partition that of its quotas.
-func (f *filesystem) StatFs(_ <-chan struct{}, in *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
+func (f *filesystem) StatFs(interrupted <-chan struct{}, in *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
 	id := f.nodes.get(in.NodeId).id
+	if err := f.awaitDevice(interrupted, in); err != nil {
+		return f.status(id, err)
+	}
 	usage, err := f.device.Usage()
 	if err != nil {
 		return f.status(id, err)

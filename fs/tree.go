@@ -11,8 +11,11 @@ import (
 	"github.com/osdfs/osdfs/osd"
 )
 
-func (f *filesystem) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+func (f *filesystem) Lookup(interrupted <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	parent := f.nodes.get(in.NodeId)
+	if err := f.awaitDevice(interrupted, in); err != nil {
+		return f.status(parent.id, err)
+	}
 	if parent.reserves(name) {
 		return f.lookupControl(in, parent, name, out)
 	}

@@ -109,6 +109,7 @@ func (c *cluster) crash(kill func()) {
 	c.sh(`until [ -s c/p/unsynced ]; do sleep 0.01; done`)
 	kill()
 	c.expected = "has broken|may be lost|cannot be reached|lost in a break"
+	c.sh(`fails 124 sh -c 'timeout 1.5 cat a/p/synced > /dev/null || { echo $?; false; }'; test $SECONDS -lt 25`) // it has not waited out the 30
 	c.restart()
 
 	c.fails(<-failed, syscall.EIO)
@@ -149,5 +150,5 @@ func TestKeysOnTheCommandLine(t *testing.T) {
 		osdfs mount "$1" m --key analyst
 		is "$(ls m) $(osdfs find m 'size > 0')" 'p m/p/t'; holds m/p/t@y.csv 'y\n2\n'; fails 'No such file' cat m/other/f; fails 'Read-only' touch m/p/t
 		osdfs key "$STORE" --revoke "$id"; fails 'Permission denied' cat m/p/t; fails 'no key' osdfs key "$STORE" --revoke "$id"
-		osdfs umount m 2> /dev/null || true; test ! -e m/.osd`, c.target)
+		fails 'unmounted, but' osdfs umount m; test ! -e m/.osd`, c.target)
 }

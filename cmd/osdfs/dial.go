@@ -17,7 +17,7 @@ import (
 
 const iscsiScheme, iscsiPort = "iscsi://", "3260"
 
-var _ fs.Device = (*remote.Client)(nil)
+var _ fs.Distant = (*remote.Client)(nil)
 
 func parseTLS(value string) (remote.TLS, error) {
 	choice, ok := map[string]remote.TLS{"auto": remote.OffLoopback, "always": remote.Always, "off": remote.Waived}[value]
@@ -35,6 +35,9 @@ func (r *mountRequest) checkRemote(options []string) (err error) {
 			return misuse{fmt.Errorf("%s is the target's to choose: give it to osdfs serve -o", key)}
 		}
 	}
+	if _, err := targetAddress(r.store); isRemote && err != nil {
+		return err
+	}
 	if !isRemote && (r.keyFile != "" || r.tls != remote.OffLoopback) {
 		return misuse{errors.New("a key and tls= are for mounting iscsi://HOST")}
 	}
@@ -45,9 +48,9 @@ func (r *mountRequest) checkRemote(options []string) (err error) {
 }
 
 func dial(r mountRequest) (*remote.Client, error) {
-	target, err := url.Parse(r.store)
-	if err != nil || target.Hostname() == "" || strings.TrimSuffix(r.store, "/") != iscsiScheme+target.Host {
-		return nil, misuse{fmt.Errorf("%q is no target: write iscsi://HOST or iscsi://HOST:PORT", r.store)}
+	address, err := targetAddress(r.store)
+	if err != nil {
+		return nil, err
 	}
 	options := remote.DialOptions{TLS: r.tls}
 	if r.keyFile != "" {
@@ -59,11 +62,19 @@ func dial(r mountRequest) (*remote.Client, error) {
 			return nil, fmt.Errorf("%q is no key: osdfs key STORE prints one", r.keyFile)
 		}
 	}
-	client, err := remote.Dial(net.JoinHostPort(target.Hostname(), cmp.Or(target.Port(), iscsiPort)), options)
+	client, err := remote.Dial(address, options)
 	if err != nil && options.Key == nil && !errors.As(err, new(*net.OpError)) {
 		return nil, fmt.Errorf("%s: %w; give --key a file that osdfs key STORE has printed", r.store, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("%s: %w", r.store, err)
 	}
 	return client, nil
+}
+
+func targetAddress(store string) (string, error) {
+	target, err := url.Parse(store)
+	if err != nil || target.Hostname() == "" || strings.TrimSuffix(store, "/") != iscsiScheme+target.Host {
+		return "", misuse{fmt.Errorf("%q is no target: write iscsi://HOST or iscsi://HOST:PORT", store)}
+	}
+	return net.JoinHostPort(target.Hostname(), cmp.Or(target.Port(), iscsiPort)), nil
 }

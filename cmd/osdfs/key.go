@@ -34,6 +34,8 @@ func keyCommand() *cobra.Command {
 		RunE: run(func(cmd *cobra.Command, args []string) (err error) {
 			if cmd.Flags().Changed("partition") && (scope.Partition == "" || strings.Contains(scope.Partition, "/")) {
 				return misuse{errors.New("--partition is the name of a directory in the store's root")}
+			} else if asJSON && !lists {
+				return misuse{errors.New("--json goes with --list")}
 			} else if cmd.Flags().Changed("expires") {
 				if scope.Expires, err = parseExpiry(expires); err != nil {
 					return err

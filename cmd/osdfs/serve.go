@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"runtime"
 	"time"
 
@@ -20,6 +21,7 @@ type serving struct {
 	remote.ServerOptions
 	address   string
 	isStandby bool
+	stop      <-chan os.Signal
 }
 
 func serveCommand() *cobra.Command {
@@ -58,12 +60,18 @@ key from osdfs key. The address is printed once they can, and warnings go to sta
 	return cmd
 }
 
+var errStopped = errors.New("stopped while it stood by")
+
 func (s *serving) open(r mountRequest) (*osd.Store, error) {
 	for {
 		if store, err := openStore(r, true); !s.isStandby || !errors.As(err, new(*osd.InUseError)) {
 			return store, err
 		}
-		time.Sleep(graceTime)
+		select {
+		case <-s.stop:
+			return nil, errStopped
+		case <-time.After(graceTime):
+		}
 	}
 }
 
@@ -76,8 +84,11 @@ func (s *serving) serve(r mountRequest, out io.Writer) error {
 	if err != nil {
 		return misuse{fmt.Errorf("--listen: %w", err)}
 	}
+	s.stop = stopSignals()
 	store, err := s.open(r)
-	if err != nil {
+	if errors.Is(err, errStopped) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	if s.Keys, err = remote.OpenKeyring(r.store); err != nil {
@@ -90,7 +101,6 @@ func (s *serving) serve(r mountRequest, out io.Writer) error {
 }
 
 func (s *serving) offer(store *osd.Store, r mountRequest, address *net.TCPAddr, out io.Writer) error {
-	stop := stopSignals()
 	listener, err := net.ListenTCP("tcp", address)
 	if err != nil {
 		return err
@@ -113,7 +123,7 @@ func (s *serving) offer(store *osd.Store, r mountRequest, address *net.TCPAddr, 
 	select {
 	case <-store.Lost():
 		return errTakenOver
-	case <-stop:
+	case <-s.stop:
 		return server.Stop()
 	}
 }

@@ -40,7 +40,11 @@ func umount(path string) error {
 	daemon, alive, err := osd.HolderOf(mounted.Source) // which fails for iscsi://
 	if err != nil || alive && daemon.MountPoint != mountPoint {
 		// The store is served, or has been moved or deleted, so only the mount can vouch for it.
-		return errors.Join(syncMount(mountPoint), fs.Unmount(mountPoint, false))
+		unsynced := syncMount(mountPoint)
+		if err := fs.Unmount(mountPoint, false); err != nil || unsynced == nil {
+			return err
+		}
+		return fmt.Errorf("unmounted, but the last changes may not be durable: %w; see %q", cause(unsynced), logOf(mounted.Source))
 	}
 	if err := fs.Unmount(mountPoint, false); err != nil || !alive {
 		return err

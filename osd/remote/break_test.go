@@ -114,6 +114,8 @@ func TestNothingIsDoneTwiceAndNoLockIsLostInSilence(t *testing.T) {
 	result, err = f.SetLock(id, lock)
 	f.equal([]any{result.Conflict != nil, err}, []any{false, nil})
 	f.fails(second(h.WriteAt(data, 4)), ErrLost)
+	f.fails(second(c.SetStat(id, osd.StatChange{Size: new(int64)})), ErrLost)
+	f.fails(c.SetAttributes(id, osd.Attribute{AttributeID: osd.LengthAttribute, Value: make([]byte, 8)}), ErrLost)
 	f.fails(second(c.SetLock(id, lock)), ErrLost)
 	lock.Type = osd.Unlocked
 	f.ok(errors.Join(second(c.SetLock(id, lock)), second(h.WriteAt(data, 4)), h.Sync()))

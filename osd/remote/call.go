@@ -84,6 +84,9 @@ func (c *Client) do(how *call) (data []byte, err error) {
 }
 
 func (c *Client) doOn(l *link, how *call) ([]byte, error) {
+	if how.changes && c.hasLostLock(how.id, l) { // such as a truncation, which needs no open file
+		return nil, errLockLost
+	}
 	if how.on != nil {
 		number, err := how.on.numberOn(l)
 		if err == nil && how.outOn != nil {

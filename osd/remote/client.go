@@ -20,6 +20,8 @@ import (
 const (
 	defaultPatience = 30 * time.Second
 	redialTime      = 200 * time.Millisecond
+	// A key that has been refused is tried again ever more seldom: its partition may come back.
+	longestRedial = 10 * time.Minute
 	// Changes are synced after settleTime, so that a later crash of the target casts no doubt on them.
 	settleTime = time.Second
 )
@@ -98,7 +100,7 @@ func Dial(address string, options DialOptions) (*Client, error) {
 	case !options.TLS.isDueAt(peer):
 		c.initiator.Address = peer.String() // the name may come to mean another
 	case options.Key == nil:
-		return nil, errors.New("a target that is not on loopback takes a key")
+		return nil, errors.New("TLS, which is due off loopback, takes a key")
 	default:
 		c.initiator.TLS = options.Key.clientTLS()
 	}
@@ -172,7 +174,7 @@ func (c *Client) mend(hasCommitted bool) *link {
 	if hasCommitted {
 		c.synced = c.changes
 	}
-	for ; c.closing.Err() == nil; c.mu.Lock() {
+	for pause := redialTime; c.closing.Err() == nil; c.mu.Lock() {
 		c.mu.Unlock()
 		l, g, err := c.connect()
 		c.mu.Lock()
@@ -186,7 +188,15 @@ func (c *Client) mend(hasCommitted bool) *link {
 			break
 		}
 		c.mu.Unlock()
-		time.Sleep(redialTime)
+		if !isLasting(err) {
+			pause = redialTime
+		} else if pause = min(4*pause, longestRedial); pause == 4*redialTime {
+			c.Log.Error("the target no longer takes the key: unmount, and mount with another", "key", c.initiator.User, "error", err)
+		}
+		select {
+		case <-c.closing.Done():
+		case <-time.After(pause):
+		}
 	}
 	defer c.mu.Unlock()
 	return c.link
@@ -201,13 +211,12 @@ func (c *Client) connected(hasLeft func() bool) (*link, error) {
 			l.calls.Add(1)
 		}
 		c.mu.Unlock()
-		refusal, isRefused := errors.AsType[iscsi.Refusal](cause)
 		switch {
 		case l != nil:
 			return l, nil
 		case c.closing.Err() != nil:
 			return nil, osd.ErrClosed
-		case isRefused && refusal.IsLasting():
+		case isLasting(cause):
 			return nil, fmt.Errorf("%w: %s", osd.ErrDenied, cause.Error())
 		case isOverdue:
 			return nil, fmt.Errorf("%w: %s", ErrUnreachable, cause.Error())
@@ -219,6 +228,20 @@ func (c *Client) connected(hasLeft func() bool) (*link, error) {
 		case <-time.After(redialTime):
 		}
 	}
+}
+
+func isLasting(err error) bool {
+	refusal, isRefused := errors.AsType[iscsi.Refusal](err)
+	return isRefused && refusal.IsLasting()
+}
+
+// Await returns once there is a connection. It waits as a request would, unless its caller leaves.
+func (c *Client) Await(hasLeft func() bool) error {
+	l, err := c.connected(hasLeft)
+	if err == nil {
+		l.calls.Done()
+	}
+	return err
 }
 
 // IsReadOnly says whether the key is.

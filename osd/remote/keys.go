@@ -19,7 +19,7 @@ import (
 )
 
 // keyTime is how long a server goes by the keys that it has read.
-const keyTime = 500 * time.Millisecond
+const keyTime = 300 * time.Millisecond
 
 // Scope is what a key allows.
 type Scope struct {
@@ -88,12 +88,15 @@ func (k *Keyring) current() (ring, error) {
 	return k.ring, nil
 }
 
+// forget makes the next look at the keys read them.
+func (k *Keyring) forget() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.readAt = time.Time{}
+}
+
 func (k *Keyring) change(edit func(*ring) error) error {
-	defer func() {
-		k.mu.Lock()
-		defer k.mu.Unlock()
-		k.readAt = time.Time{}
-	}()
+	defer k.forget()
 	return k.file.Update(func(text []byte) ([]byte, error) {
 		r, err := parseRing(text)
 		if err == nil {
@@ -124,7 +127,7 @@ func (k *Keyring) Issue(scope Scope) (key Key, err error) {
 	return key, err
 }
 
-// Revoke returns once no server takes another command under a key.
+// Revoke returns once no server takes another command under a key, or keeps its locks.
 func (k *Keyring) Revoke(id string) error {
 	err := k.change(func(r *ring) error {
 		i := slices.IndexFunc(r.Keys, func(key Key) bool { return key.ID == id })
@@ -135,7 +138,7 @@ func (k *Keyring) Revoke(id string) error {
 		return nil
 	})
 	if err == nil {
-		time.Sleep(keyTime)
+		time.Sleep(2 * keyTime)
 	}
 	return err
 }
@@ -160,6 +163,7 @@ func fingerprint(certificate []byte) string {
 
 func (k *Keyring) serverTLS() *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS13, SessionTicketsDisabled: true, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		k.forget()
 		r, err := k.current()
 		if err != nil || r.Certificate == nil {
 			return nil, errors.Join(err, errors.New("the store has no key, and so no certificate"))

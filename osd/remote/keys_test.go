@@ -67,8 +67,18 @@ func TestAReadOnlyKeyChangesNothing(t *testing.T) {
 func TestAKeyEndsWhenItIsRevokedOrExpires(t *testing.T) {
 	f := newFixture(t)
 	revoked := f.dial(Scope{})
+	id, lock := f.file(osd.Root, "f", ""), osd.Lock{Type: osd.WriteLock}
 	others, err := OpenKeyring(f.directory)
-	f.ok(errors.Join(err, others.Revoke(revoked.Key.ID), others.Close()))
+	f.ok(errors.Join(err, second(revoked.SetLock(id, lock)), others.Revoke(revoked.Key.ID)))
+	for result, start := (osd.LockResult{}), time.Now(); !result.Holds; time.Sleep(time.Millisecond) {
+		result, err = f.SetLock(id, lock)
+		f.equal([]any{err, time.Since(start) < time.Minute}, []any{nil, true})
+	}
+	fresh, err := others.Issue(Scope{})
+	f.ok(errors.Join(err, others.Close()))
+	newcomer, err := Dial(f.address, DialOptions{Key: &fresh})
+	f.ok(err)
+	f.ok(newcomer.Close())
 	f.fails(second(revoked.Stat(osd.Root)), osd.ErrDenied)
 	f.fails(second(Dial(f.address, revoked.DialOptions)), iscsi.NotAuthenticated)
 	f.fails(second(Dial(f.address, DialOptions{})), iscsi.NotAuthenticated)

@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -52,7 +54,9 @@ type Server struct {
 	store    *osd.Store
 	target   *iscsi.Target
 	listener net.Listener
-	served   chan struct{}
+	running  sync.WaitGroup
+	// units has each *unit that has a key.
+	units sync.Map
 	// incarnation tells clients that what they had not synced may be gone.
 	incarnation, serial string
 	lastClient          atomic.Uint64
@@ -73,19 +77,38 @@ func Serve(store *osd.Store, listener net.Listener, options ServerOptions) (*Ser
 		return nil, errors.Join(err, listener.Close())
 	}
 	options.Log = cmp.Or(options.Log, slog.Default())
-	s := &Server{ServerOptions: options, store: store, listener: listener, served: make(chan struct{}), incarnation: rand.Text(), serial: string(values[0])}
+	s := &Server{ServerOptions: options, store: store, listener: listener, incarnation: rand.Text(), serial: string(values[0])}
 	s.target = &iscsi.Target{
 		NoAuth: options.NoAuth, Attach: s.attach, TLS: options.Keys.serverTLS(), NeedsTLS: options.TLS.isDueAt, Log: options.Log,
 		Secret: func(id string) (string, bool) {
+			options.Keys.forget() // it may just have been made
 			key, isKnown := options.Keys.find(id)
 			return key.Secret, isKnown
 		},
 	}
-	go func() {
-		defer close(s.served)
+	served := make(chan struct{})
+	s.running.Go(func() { s.watchKeys(served) })
+	s.running.Go(func() {
+		defer close(served)
 		s.target.Serve(listener)
-	}()
+	})
 	return s, nil
+}
+
+// watchKeys takes the locks of a client whose key has ended, which may be idle.
+func (s *Server) watchKeys(stop <-chan struct{}) {
+	for {
+		select {
+		case <-stop:
+			return
+		case <-time.After(keyTime / 2):
+		}
+		for attached := range s.units.Range {
+			if u, ok := attached.(*unit); ok && u.Check() != nil {
+				s.store.DropLocks(u.client)
+			}
+		}
+	}
 }
 
 const serialNumber = 8
@@ -103,12 +126,16 @@ func (s *Server) attach(keyID string) (iscsi.Unit, error) {
 		}
 		u.partition = stat.ID.Partition
 	}
-	return u, u.Check()
+	if err := u.Check(); err != nil {
+		return nil, err
+	}
+	s.units.Store(u, nil)
+	return u, nil
 }
 
 // Stop ends all sessions, with everything committed. The store stays open.
 func (s *Server) Stop() error {
 	err := s.listener.Close()
-	<-s.served
+	s.running.Wait()
 	return errors.Join(err, s.target.Stop(s.store.Flush))
 }

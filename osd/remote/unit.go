@@ -206,6 +206,7 @@ func (u *unit) replace(number uint32, next *opened) error {
 
 // Close is for the target.
 func (u *unit) Close() {
+	u.server.units.Delete(u)
 	u.store.DropLocks(u.client)
 	for _, o := range u.opened {
 		_ = o.close() // only a second time fails

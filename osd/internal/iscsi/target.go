@@ -117,7 +117,7 @@ func (t *Target) serve(conn net.Conn) {
 	t.sessions = slices.DeleteFunc(t.sessions, func(other *session) bool { return other == s })
 	t.mu.Unlock()
 	if err != nil && !isHangUp(err) {
-		t.Log.Warn("a connection was dropped", "peer", conn.RemoteAddr().String(), "error", err)
+		t.Log.Warn("a connection was dropped", "peer", conn.RemoteAddr().String(), "key", s.user, "error", err)
 	}
 }
 
