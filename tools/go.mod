@@ -6,6 +6,7 @@ replace github.com/osdfs/osdfs => ../
 
 require (
 	github.com/duckdb/duckdb-go/v2 v2.10506.0
+	github.com/hanwen/go-fuse/v2 v2.12.1
 	github.com/osdfs/osdfs v0.0.0-00010101000000-000000000000
 	github.com/pingcap/go-tpc v1.0.7
 	golang.org/x/sys v0.50.0

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian or Ubuntu packages that building and the demonstration need,
-# or with the argument "functions", "test" or "ceph" those too; or else prints the command that does.
+# or with the argument "functions", "test", "bench" or "ceph" those too; or else prints the command that does.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -16,6 +16,9 @@ needs=(gcc:gcc make:make fusermount3:fuse3 setfattr:attr cmp:diffutils findmnt:u
 if [ "${1:-}" = test ]; then
   needs+=(tar:tar losetup:mount mkfs.ext4:e2fsprogs setfacl:acl setcap:libcap2-bin git:git sqlite3:sqlite3 rsync:rsync fio:fio script:bsdutils jq:jq awk:mawk zstd:zstd)
   needs+=(iscsi-ls:libiscsi-bin tshark:tshark text2pcap:wireshark-common)
+fi
+if [ "${1:-}" = bench ]; then
+  needs+=(gocryptfs:gocryptfs bindfs:bindfs fuse2fs:fuse2fs rclone:rclone)
 fi
 if [ "${1:-}" = ceph ]; then
   needs+=(ceph-mon:ceph-mon ceph-osd:ceph-osd ceph:ceph-common monmaptool:ceph-base)

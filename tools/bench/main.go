@@ -10,6 +10,7 @@ import (
 	"log"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"text/tabwriter"
 )
@@ -21,7 +22,9 @@ func main() {
 	b := &bench{}
 	flag.StringVar(&b.program, "osdfs", "osdfs", "the program to measure")
 	flag.StringVar(&b.duckProgram, "duck", "duck", "the program in tools/duck")
-	flag.StringVar(&b.only, "only", "", "run only one part: tables, searches, growth, emulator, functions, qos or network")
+	flag.StringVar(&b.only, "only", "", "run only one part: tables, plain, searches, growth, emulator, functions, qos or network")
+	flag.StringVar(&b.row, "row", "", "in that part, only the rows that have this text")
+	flag.StringVar(&b.peers, "peers", "", "for plain files, only the filesystems that this names")
 	flag.StringVar(&b.figure, "figure", "network.svg", "the picture of Oasa's experiments")
 	flag.StringVar(&b.directory, "dir", "osdfs-bench", "where the tables are kept between runs, and the store is made")
 	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
@@ -44,17 +47,17 @@ func (b *bench) run() (results []result, err error) {
 	parts := []struct {
 		name string
 		run  func() ([]result, error)
-	}{{"tables", b.tables}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}, {"functions", b.functions}, {"qos", b.qos}, {"network", b.network}}
+	}{{"tables", b.tables}, {"plain", b.plain}, {"searches", b.searches}, {"growth", b.growth}, {"emulator", b.emulator}, {"functions", b.functions}, {"qos", b.qos}, {"network", b.network}}
 	err = b.format()
 	for _, part := range parts {
 		if err == nil && (b.only == "" || b.only == part.name) {
 			var more []result
 			more, err = part.run()
-			results = append(results, more...)
+			results = append(results, slices.DeleteFunc(more, func(r result) bool { return !b.wants(r.work) })...)
 		}
 	}
-	if err = errors.Join(err, b.unmount()); err == nil && results == nil {
-		err = fmt.Errorf("no part is named %q", b.only)
+	if err = errors.Join(err, b.unmount()); err == nil && len(results) == 0 {
+		err = fmt.Errorf("no part is named %q, or has a row with %q", b.only, b.row)
 	}
 	return append(results, result{
 		work: "The daemon's peak memory", ours: fmt.Sprintf("%d MiB", b.peakBytes>>20), peer: "the bound", theirs: fmt.Sprintf("%d MiB", memoryBound>>20),

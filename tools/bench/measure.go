@@ -100,6 +100,9 @@ type contest struct {
 
 // contend times a contest, and checks its answer.
 func (b *bench) contend(c contest) (result, error) {
+	if !b.wants(c.work) {
+		return c.result, nil
+	}
 	log.Print("timing: ", c.work)
 	raced, err := b.race(c.result, c.ours, c.theirs)
 	if c.got == nil {

@@ -10,15 +10,15 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"syscall"
+	"strings"
 )
 
 // bench is one run, with its store and mount.
 type bench struct {
-	program, duckProgram    string
-	directory, only, figure string
-	rounds                  int
-	scale                   int64
+	program, duckProgram                string
+	directory, only, row, peers, figure string
+	rounds                              int
+	scale                               int64
 
 	// device is for format, and options for mount.
 	device, options   string
@@ -30,6 +30,9 @@ type bench struct {
 	// peakBytes is the most memory that any daemon of the run has had.
 	peakBytes int64
 }
+
+// wants says whether a row is to be measured.
+func (b *bench) wants(work string) bool { return strings.Contains(work, b.row) }
 
 // execute runs a program with its output going to /dev/null.
 func execute(program string, arguments ...string) error {
@@ -100,8 +103,7 @@ func (b *bench) chill() error {
 	if err := b.unmount(); err != nil {
 		return err
 	}
-	syscall.Sync()
-	if err := os.WriteFile("/proc/sys/vm/drop_caches", []byte("3"), 0); err != nil {
+	if err := dropCaches(); err != nil {
 		return err
 	}
 	return errors.Join(b.mount(), execute("cat", os.DevNull))

@@ -112,7 +112,7 @@ func (b *bench) network() (results []result, err error) {
 		}
 		results = append(results, r)
 	}
-	if err == nil {
+	if err == nil && b.row == "" {
 		err = b.drawOasa(ours)
 	}
 	b.route = local

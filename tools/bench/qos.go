@@ -92,7 +92,7 @@ func (j job) spell(rate float64) string {
 // qos has stores of its own.
 func (b *bench) qos() (results []result, err error) {
 	for _, disk := range []struct{ name, device string }{{"disk model", "model:cheetah"}, {"real disk", ""}} {
-		own := &bench{program: b.program, directory: filepath.Join(b.directory, "qos"), rounds: b.rounds, device: disk.device}
+		own := &bench{program: b.program, directory: filepath.Join(b.directory, "qos"), rounds: b.rounds, row: b.row, device: disk.device}
 		if disk.device == "" { // which varies by a tenth from one mount to the next
 			own.rounds *= 7
 		}
@@ -117,6 +117,9 @@ func (b *bench) sharings(disk string) (results []result, err error) {
 	}
 	for _, threads := range []int{scanThreads, 1} {
 		scan, work := scanJob(threads), fmt.Sprintf("Random 4 KiB reads beside a scan in %d, %s", threads, disk)
+		if !b.wants(work) {
+			continue
+		}
 		log.Print("timing: ", work)
 		rates, failure := b.withAndWithout(smallJob, scan)
 		if err = errors.Join(err, failure); err != nil {
@@ -124,7 +127,7 @@ func (b *bench) sharings(disk string) (results []result, err error) {
 		}
 		on, off := rates[0], rates[1]
 		gain := result{work: work, ours: smallJob.spell(on[0]), peer: "qos=off", theirs: smallJob.spell(off[0]), ratio: on[0] / off[0], unit: "as many"}
-		kept := result{work: "  and that scan", ours: scan.spell(on[1]), peer: "qos=off", theirs: scan.spell(off[1]), ratio: on[1] / off[1], unit: "the speed"}
+		kept := result{work: work + ": the scan", ours: scan.spell(on[1]), peer: "qos=off", theirs: scan.spell(off[1]), ratio: on[1] / off[1], unit: "the speed"}
 		if b.device != "" && threads == scanThreads {
 			gain.must, gain.goal, kept.must, kept.goal = 5, 10, 0.65, 0.8
 		}
@@ -132,6 +135,9 @@ func (b *bench) sharings(disk string) (results []result, err error) {
 	}
 	for i, j := range []job{scanJob(1), smallJob} {
 		work := fmt.Sprintf("%s alone, %s", [...]string{"A scan", "Random 4 KiB reads"}[i], disk)
+		if !b.wants(work) {
+			continue
+		}
 		log.Print("timing: ", work)
 		rates, err := b.withAndWithout(j)
 		if err != nil {
