@@ -26,6 +26,9 @@ func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string,
 	}
 	n := f.nodes.get(in.NodeId)
 	value, err := f.getXAttr(n, in, name)
+	if errors.Is(err, osd.ErrUnlabelled) {
+		return 0, fuse.ENOTSUP // after which ls -l asks no more, and takes half the time
+	}
 	if err == nil && len(value) > osd.MaxValue {
 		err = fmt.Errorf("%s is %w", name, errValueTooLong)
 	}

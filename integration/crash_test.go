@@ -18,7 +18,7 @@ import (
 var crashes = flag.Int("crashes", 24, "how many crashes there are in all")
 
 // The moments at which a crash comes, with the gauge that shows them.
-var moments = []struct{ name, gauge string }{{"writes", ""}, {"placement", "running_placements"}, {"compaction", "running_compactions"}}
+var moments = []struct{ name, gauge string }{{"writes", ""}, {"small synced writes", ""}, {"placement", "running_placements"}, {"compaction", "running_compactions"}}
 
 // After a crash the store is clean, and holds a state that existed: one in which
 // all that a sync acknowledged had happened, and the rest in order up to some point.
@@ -129,6 +129,12 @@ func (c *crasher) lead(moment string) []operation {
 	switch {
 	case moment == "writes":
 		return nil
+	case moment == "small synced writes":
+		operations = append(operations, operation{kind: "sync"})
+		for range 1500 {
+			operations = append(operations, w.write(path, c.rng.IntN(6<<20), 1+c.rng.IntN(9000)), operation{kind: "sync", path: path})
+		}
+		return operations
 	case moment == "compaction":
 		return append(operations, append(w.scatter(path, 5<<20, 60), operation{kind: "punch", path: path, offset: 1 << 20, length: 2 << 20})...)
 	case c.rng.IntN(2) == 0:

@@ -119,3 +119,9 @@ func TestWritingBeyondTheEnd(t *testing.T) {
 		for d in . "$LOCAL"; do seq 9999 > $d/f; truncate -s 10 $d/f; dd of=$d/f bs=1 seek=999999 conv=notrunc status=none <<< z; done
 		cmp f "$LOCAL/f"; cp --sparse=always "$LOCAL/f" g; cmp g f; test "$(stat -c %b g)" -lt 2000`)
 }
+
+func TestALabelIsShownOnceAFileHasOne(t *testing.T) {
+	mounted(t).sh(`
+		touch a b; ls -l a b > /dev/null; setfattr -n security.selinux -v user_u:object_r:tmp_t:s0 b
+		fails 'No such attribute' getfattr -n security.selinux a; has "$(ls -Z a b | xargs)" '? a user_u:object_r:tmp_t:s0 b'`)
+}

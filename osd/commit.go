@@ -24,6 +24,7 @@ type changes struct {
 	bytes   int
 	// frees says that an object has become smaller.
 	frees bool
+	intents
 }
 
 // touch notes that an object's row, spans or attributes have changed.
@@ -31,6 +32,7 @@ func (s *Store) touch(o *object) {
 	if o.is(meta.Member | meta.Collection) {
 		s.membersVersion = s.tick()
 	}
+	s.pending.others++
 	if s.overlay = nil; o.changedEpoch != s.epoch {
 		o.changedEpoch = s.epoch
 		s.pending.objects = append(s.pending.objects, o)

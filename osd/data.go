@@ -24,7 +24,7 @@ type Handle interface {
 	Append(p []byte) (int64, error)
 	// WriteFor is WriteAt for a caller. An offset of AtEnd appends.
 	WriteFor(caller Caller, p []byte, offset int64) (int, error)
-	// Sync is Store.Flush. Across a network it also fails if a write through this handle has been lost.
+	// Sync is Store.Flush, but quicker after small writes. Across a network it also fails if a write through this handle has been lost.
 	Sync() error
 }
 
@@ -91,7 +91,12 @@ func (h *handle) Close() error {
 	return nil
 }
 
-func (h *handle) Sync() error { return h.store.Flush() }
+func (h *handle) Sync() error {
+	if h.store.logWrites() {
+		return nil
+	}
+	return h.store.Flush()
+}
 
 func (h *handle) release() {
 	h.stream.Drop()
@@ -197,7 +202,9 @@ func (h *handle) write(flow qos.Flow, p []byte, offset int64) (written int, err 
 			}
 			n, err := o.content.Write(flow, rest[:length], at)
 			if written += n; err == nil {
+				others := s.pending.others
 				s.wrote(o, int64(n))
+				s.noteWrite(o, rest[:n], at, others)
 			}
 			return err
 		})

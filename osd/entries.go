@@ -26,6 +26,7 @@ func (e entryChange) less(other entryChange) bool {
 func (s *Store) setEntry(parent *object, name string, child int64) {
 	key := entryKey{parent.Serial, name}
 	s.entries.Set(entryChange{key, child})
+	parent.absence.add(name)
 	if s.pending.entries == nil {
 		s.pending.entries = map[entryKey]struct{}{}
 	}
@@ -41,9 +42,14 @@ func (s *Store) child(parent *object, name string) (*object, error) {
 		}
 		return s.getSerial(change.child)
 	}
+	if parent.absence.lacks(name) {
+		return nil, nil
+	}
 	row, err := s.db.ByName(parent.Serial, name)
 	if err != nil {
 		return nil, err
+	} else if row == nil {
+		parent.noteMiss(name)
 	}
 	return s.adopt(row)
 }

@@ -2,6 +2,7 @@ package osd
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
@@ -28,8 +29,10 @@ var (
 	ErrDenied      = errors.New("permission denied")
 	ErrUnsupported = errors.New("not supported")
 	ErrNoAttribute = errors.New("no such attribute")
-	ErrQuota       = errors.New("quota exceeded")
-	ErrNoLocks     = errors.New("too many locks")
+	// ErrUnlabelled is the ErrNoAttribute of an SELinux label, in a store that has never had one.
+	ErrUnlabelled = fmt.Errorf("%w: no file here has a label", ErrNoAttribute)
+	ErrQuota      = errors.New("quota exceeded")
+	ErrNoLocks    = errors.New("too many locks")
 	// ErrStale means that something open has not outlasted a break in a connection.
 	ErrStale = errors.New("it must be opened again")
 	// ErrNotTable means that a session was asked of an object without a schema.

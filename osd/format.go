@@ -16,10 +16,11 @@ import (
 
 // The files in a store's directory.
 const (
-	metaFile  = "meta.db"
-	imageFile = "data.img"
-	lockFile  = "lock"
-	keysFile  = "keys"
+	metaFile    = "meta.db"
+	imageFile   = "data.img"
+	lockFile    = "lock"
+	keysFile    = "keys"
+	intentsFile = "intents"
 )
 
 // firstSerial leaves the IDs that the device chooses equal to their serials.
@@ -121,7 +122,7 @@ func format(directory string, options FormatOptions) (err error) {
 	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
 	label, err := device.Format(deviceOptions, blanks...)
 	if err == nil {
-		err = removeFiles(directory, keysFile) // which were for another store
+		err = removeFiles(directory, keysFile, intentsFile) // which were for another store
 	}
 	if err == nil {
 		err = meta.Create(filepath.Join(directory, metaFile), label.Store, paths, firstBatch(label))

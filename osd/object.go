@@ -32,6 +32,7 @@ type object struct {
 	bequest *layout.Schema
 	unfit   string
 	vacancy *vacancy
+	absence *absence
 	// home is the serial of the directory with its only name, if that is known, and rule is nil
 	// until it is needed.
 	home int64
@@ -172,6 +173,9 @@ func (o *object) footprint() int {
 	if o.content != nil {
 		_, _, spans := o.content.Sizes()
 		size += 512 + 320*spans
+	}
+	if o.absence != nil {
+		size += 256 + 16*len(o.absence.hashes)
 	}
 	if o.table != nil {
 		size += o.table.footprint()

@@ -14,6 +14,7 @@ import (
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/extent"
 	"github.com/osdfs/osdfs/osd/internal/function"
+	"github.com/osdfs/osdfs/osd/internal/intent"
 	"github.com/osdfs/osdfs/osd/internal/meta"
 	"github.com/osdfs/osdfs/osd/internal/qos"
 	"github.com/osdfs/osdfs/osd/internal/readahead"
@@ -75,6 +76,8 @@ type Store struct {
 	// committing guards unfinished, the commit that has been cut but not written.
 	committing sync.Mutex
 	unfinished *commit
+	// intents is nil on Ceph.
+	intents *intent.Log
 	// examined and indexed count what censuses have read.
 	examined, indexed atomic.Int64
 
@@ -198,6 +201,9 @@ func (s *Store) load(options Options) (err error) {
 	if err = s.pool.Recover(); err == nil {
 		err = s.resume()
 	}
+	if err == nil {
+		err = s.replayWrites(stored)
+	}
 	if s.readOnly && errors.Is(err, meta.ErrDamaged) {
 		s.log.Warn("the metadata is damaged: copy out what can be read, and run osdfs fsck", "error", err)
 		return nil
@@ -279,6 +285,9 @@ func (s *Store) Close() error {
 	s.mu.Unlock()
 	s.pool.Wait()
 	s.readahead.Wait()
+	if s.intents != nil {
+		err = errors.Join(err, s.intents.Close(err == nil && !s.readOnly))
+	}
 	return errors.Join(err, s.release(err == nil))
 }
 

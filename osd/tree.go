@@ -123,7 +123,7 @@ func (s *Store) makeIn(parent *object, requested uint64, template Template) (*ob
 		return nil, err
 	}
 	if isDirectory {
-		o.Links = 1 // its own "."
+		o.Links, o.absence = 1, &absence{hashes: map[uint32]struct{}{}} // the link is its own "."
 	}
 	o.home = parent.Serial
 	s.bestow(o, heritage)

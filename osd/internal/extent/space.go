@@ -16,7 +16,8 @@ type accounts struct {
 	// allotted is set aside for writes that programs have announced.
 	allotted int64
 	// room is what the host can still take, as of the last look.
-	room int64
+	room        int64
+	mayOverdraw bool
 }
 
 // slack is kept from writers, since freeing a part of an extent takes room for a
@@ -58,15 +59,23 @@ func (p *Pool) checkSpace(bytes, credit int64) error {
 // promise sets space aside for a buffered extent, on the host too. The caller
 // holds p.mu.
 func (p *Pool) promise(bytes, credit int64) error {
-	if err := p.checkSpace(bytes, credit); err != nil {
-		return err
+	err := p.checkSpace(bytes, credit)
+	if err == nil {
+		err = p.dev.Reserve().Cover(p.promised - p.inline + p.writing + bytes)
 	}
-	if err := p.dev.Reserve().Cover(p.promised - p.inline + p.writing + bytes); err != nil {
+	if err != nil && !p.mayOverdraw {
 		return err
 	}
 	p.promised += bytes
 	p.room -= bytes
 	return nil
+}
+
+// Overdraw takes writes whether or not there is room for them, until end. It is for a pool that
+// nothing else uses yet.
+func (p *Pool) Overdraw() (end func()) {
+	p.mayOverdraw = true
+	return func() { p.mayOverdraw = false }
 }
 
 // setPromise changes the space set aside for an extent. The caller holds p.mu.

@@ -54,6 +54,9 @@ func (db *DB) Store() (Store, error) {
 	return Store{ID: db.id, Devices: paths, Counters: db.counters}, err
 }
 
+// Counters are those of the last Apply, which must not be running.
+func (db *DB) Counters() Counters { return db.counters }
+
 // Free returns the device's free runs.
 func (db *DB) Free() ([]device.Run, error) { return all(db, freeTable, runOf, `SELECT * FROM free`) }
 
