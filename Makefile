@@ -47,6 +47,7 @@ test: build
 	@test -r /dev/fuse || echo "/dev/fuse cannot be opened: the tests on mounts will be skipped, or in CI fail."
 	@test "$$(id -u)" = 0 || echo "Not root: the tests of loop devices and of other users will be skipped, or in CI fail."
 	go test ./...
+	go test -tags purego ./layout/...
 	go test -race -run 'Together|ManyWriters|SpaceIsKept' ./osd ./osd/internal/qos ./osd/remote
 	cd integration && go test -count 1 -parallel 4 -timeout 30m .
 	cd integration && go test -count 1 -parallel 4 -race -run Model -seeds 20 .

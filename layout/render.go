@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"encoding/binary"
 	"slices"
 	"sync"
 
@@ -146,7 +147,9 @@ func (r *renderer) joinRecords(dst []byte, lines int) int {
 func (r *renderer) joinLines(dst []byte, delimiter byte, original bool, lines int) int {
 	source, first, at := r.decoder.Text(), 0, 0
 	if s := shape(r.shapes[0]); r.regular && s.cells() > 0 && (!original || s.cells() == len(r.columns)) {
-		first, at = joinRegular(dst, source, r.cells[:lines*len(r.columns)], lines, delimiter, s.ending())
+		var end [2]byte
+		endBytes := copy(end[:], s.ending().Spelling())
+		first, at = joinRegular(dst, source, r.cells[:lines*len(r.columns)], lines, delimiter, binary.LittleEndian.Uint16(end[:]), endBytes)
 	}
 	for line := first; line < lines; line++ {
 		s, columns := shape(r.shapes[line]), r.columns
@@ -174,31 +177,4 @@ func (r *renderer) joinLines(dst []byte, delimiter byte, original bool, lines in
 		at += copy(dst[at:], ending)
 	}
 	return at
-}
-
-// joinRegular is the inner loop of every text read: lines of one shape, from
-// cells that lie column after column. It stops before a line that might not have
-// room for put's excess, and returns how many lines and bytes it wrote.
-func joinRegular(dst, source []byte, cells []text.Cell, lines int, delimiter byte, ending text.Ending) (line, done int) {
-	var end [2]byte
-	endBytes := copy(end[:], ending.Spelling())
-	for ; line < lines; line++ {
-		at := done
-		for i := line; i < len(cells); i += lines {
-			start, length := int(cells[i].Start), int(cells[i].Length)
-			if at+length+column.Slack+1 > len(dst) {
-				return line, done
-			}
-			if length <= column.Slack {
-				*(*[column.Slack]byte)(dst[at : at+column.Slack]) = *(*[column.Slack]byte)(source[start : start+column.Slack])
-			} else {
-				copy(dst[at:at+length], source[start:start+length])
-			}
-			at += length + 1
-			dst[at-1] = delimiter
-		}
-		*(*[2]byte)(dst[at-1 : at+1]) = end
-		done = at - 1 + endBytes
-	}
-	return line, done
 }

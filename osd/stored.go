@@ -140,6 +140,8 @@ func (o *object) named(name string) (AttributeID, bool) {
 	return AttributeID{}, false
 }
 
+const securityLabel = "security.selinux"
+
 // Named returns the value of the attribute with a name, or ErrNoAttribute.
 func (s *Store) Named(id ID, name string) ([]byte, error) {
 	s.mu.Lock()
@@ -149,6 +151,11 @@ func (s *Store) Named(id ID, name string) ([]byte, error) {
 		return nil, err
 	}
 	value, err := s.namedValue(o, name)
+	if value == nil && err == nil && name == securityLabel {
+		if known, err := s.knownNumber(name); err == nil && known.Number == anyNumber {
+			return nil, ErrUnlabelled
+		}
+	}
 	if value == nil {
 		return nil, cmp.Or(err, ErrNoAttribute)
 	}

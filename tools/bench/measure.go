@@ -111,6 +111,16 @@ func (b *bench) contend(c contest) (result, error) {
 	return raced, errors.Join(err, agree(c.work, c.got, c.expected))
 }
 
+func (b *bench) contendAll(contests ...contest) (results []result, err error) {
+	for _, c := range contests {
+		raced, err := b.contend(c)
+		if results = append(results, raced); err != nil {
+			return nil, err
+		}
+	}
+	return results, nil
+}
+
 // answer writes bytes that another answer should equal.
 type answer func(w io.Writer) error
 

@@ -27,13 +27,8 @@ func (b *bench) tables() ([]result, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, c := range append(b.contests(r, lineitem), b.formatContests(lineitem, rivals)...) {
-		raced, err := b.contend(c)
-		if results = append(results, raced); err != nil {
-			return nil, err
-		}
-	}
-	return results, nil
+	raced, err := b.contendAll(append(b.contests(r, lineitem), b.formatContests(lineitem, rivals)...)...)
+	return append(results, raced...), err
 }
 
 // loadAll fills the store, and returns the rows that count bytes.

@@ -31,10 +31,10 @@ type Decoder struct {
 // Reset forgets the cells decoded so far.
 func (d *Decoder) Reset() { d.spelled = d.spelled[:0] }
 
-// Text returns the buffer in which the cells decoded since Reset lie.
+// Text returns the buffer in which the cells decoded since Reset lie, with twice the Slack after them.
 func (d *Decoder) Text() []byte {
-	d.spelled = slices.Grow(d.spelled, Slack)
-	return d.spelled[:len(d.spelled)+Slack]
+	d.spelled = slices.Grow(d.spelled, 2*Slack)
+	return d.spelled[:len(d.spelled)+2*Slack]
 }
 
 // Fixed takes block as cells of one width, stored as they are.
@@ -94,7 +94,7 @@ func (d *Decoder) plain(r *Reader, cells []text.Cell) {
 	at, end := len(d.spelled), len(d.spelled)+size
 	if len(stored) == size {
 		d.spelled = append(d.spelled, stored...)
-	} else if spelled, err := decompressor().DecodeAll(stored, slices.Grow(d.spelled, size+Slack)); err == nil {
+	} else if spelled, err := decompressor().DecodeAll(stored, slices.Grow(d.spelled, size+2*Slack)); err == nil {
 		d.spelled = spelled
 	}
 	for i, length := range lengths {
