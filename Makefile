@@ -1,10 +1,12 @@
 # make                         build bin/osdfs and bin/functions; make build leaves out the functions, and clang
 # make demo [TABLE=your.csv]   show the main job on a temporary store
 # make test                    run all tests; OSDFS_TEST_DATA=DIR adds real tables
+# make install                 the program, manual pages, completions, mount helper and unit; PREFIX, DESTDIR; make uninstall
+# make deb                     the same as a package, in bin
 # make test-remote             run the tests of a mount again, over iSCSI
 # make test-ceph               and on a Ceph cluster, which it installs and starts on loopback
 # make lint                    golangci-lint and go vet
-# make bench                   measure against peers, as root; BENCH='-rounds 3' passes flags
+# make bench                   measure against peers, as root, for half an hour; BENCH='-rounds 3' passes flags
 # make figures                 redraw the figures of attributes in docs; takes about 10 minutes
 # make layouts                 redraw the figures of layouts in docs; LAYOUTS='-model exos' passes flags
 # make qos                     redraw the figures of QoS in docs
@@ -16,18 +18,44 @@ FUNCTIONS := $(CURDIR)/bin/functions
 MODULES := . integration tools
 LINT_VERSION := v2.15.0
 LINTER := bin/golangci-lint-$(LINT_VERSION)
+NFPM_VERSION := v2.45.2
+NFPM := bin/nfpm-$(NFPM_VERSION)
+SOURCES := go.mod $(shell find cmd fs osd layout device -type f)
 
 export CGO_ENABLED := 1
 # A file name reaches the script as it was typed: neither make nor a shell expands it.
 export DEMO_TABLE := $(value TABLE)
 unexport TABLE
 
-.PHONY: all functions build setup demo test test-remote test-ceph test-crash test-long lint bench figures layouts qos clean
+.PHONY: all install uninstall deb functions build setup demo test test-remote test-ceph test-crash test-long lint bench figures layouts qos clean
 
 all: build functions
 
 build: setup
 	go build -o bin/osdfs ./cmd/osdfs
+
+# So that sudo make install needs no Go after make.
+bin/osdfs: $(SOURCES)
+	@$(MAKE) build
+	@touch $@
+
+install: bin/osdfs
+	tools/package/install.sh bin/osdfs
+
+uninstall:
+	tools/package/install.sh --remove
+
+deb: all $(NFPM)
+	rm -rf bin/staged bin/osdfs_*.deb
+	DESTDIR=bin/staged PREFIX=/usr SBINDIR=/usr/sbin tools/package/install.sh bin/osdfs
+	gzip -9nr bin/staged/usr/share/man
+	ARCH=$$(go env GOARCH) VERSION=$$(bin/osdfs version | sed -E 's/^osdfs v?([^,]*).*/\1/; s/-/~/; s/-/./g; s/^[(].*/0/') \
+		LIBC=$$(objdump -p bin/osdfs | grep -o 'GLIBC_[0-9.]*' | sort -V | tail -n 1 | cut -d _ -f 2) \
+		$(NFPM) package --config tools/package/nfpm.yaml --packager deb --target bin
+
+$(NFPM):
+	GOBIN="$(CURDIR)/bin" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	mv bin/nfpm $@
 
 functions:
 	@tools/setup.sh functions

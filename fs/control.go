@@ -153,7 +153,7 @@ func (f *filesystem) topChild(parent node, name string) (node, error) {
 		} else if entry.kind != statsFile {
 			return f.madeUp(parent, name, entry.kind, "")
 		}
-		text, err := f.statsText()
+		text, err := Stats(f.device)
 		if err != nil {
 			return node{}, err
 		}

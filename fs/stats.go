@@ -2,11 +2,11 @@ package fs
 
 import "fmt"
 
-// statsText is the device's counts in Prometheus text form. It is written here
+// Stats is a device's counts in Prometheus text form. It is written here
 // because the Prometheus library spells a million as 1e+06, which a shell
 // cannot subtract.
-func (f *filesystem) statsText() ([]byte, error) {
-	u, err := f.device.Usage()
+func Stats(device Device) ([]byte, error) {
+	u, err := device.Usage()
 	var text []byte
 	for _, m := range []struct {
 		name, kind, help string

@@ -54,7 +54,7 @@ func Check(location string, options CheckOptions) (findings []Finding, err error
 	if c.site, err = existingSite(location); err != nil {
 		return nil, err
 	}
-	_, err = c.site.hold("")
+	_, err = c.site.hold(Holder{})
 	if d, isDirectory := c.site.(*directorySite); isDirectory && err == nil {
 		c.directory, c.path = d.path, filepath.Join(d.path, metaFile)
 		err = meta.FinishRepair(c.path)

@@ -41,6 +41,18 @@ type FormatOptions struct {
 	Size int64
 	// Force overwrites a store, or data on the device.
 	Force bool
+
+	// fill, if it is set, takes the place of an empty store's first rows.
+	fill func(site, *meta.DB, meta.Store) error
+}
+
+func (o FormatOptions) filler(site site, stored meta.Store, label device.Label) func(*meta.DB) error {
+	return func(db *meta.DB) error {
+		if o.fill != nil {
+			return o.fill(site, db, stored)
+		}
+		return db.Apply(firstBatch(label))
+	}
 }
 
 // Format makes an empty store on Ceph, or in a directory, which it creates if need be.
@@ -79,12 +91,12 @@ func (d *directorySite) format(options FormatOptions) (err error) {
 			return fmt.Errorf("directory %q %w", directory, device.ErrNotEmpty)
 		}
 	}
-	lock, err := lockStore(directory, "")
+	lock, err := lockStore(directory, Holder{})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, lock.release(true)) }()
-	return format(directory, options)
+	return d.formatHeld(options)
 }
 
 const modelPrefix = "model:"
@@ -97,7 +109,9 @@ func ownImage(position int) string {
 	return fmt.Sprintf("data.%d.img", position)
 }
 
-func format(directory string, options FormatOptions) (err error) {
+func (d *directorySite) formatHeld(options FormatOptions) (err error) {
+	directory := d.path
+	undo := []func() error{func() error { return meta.Remove(filepath.Join(directory, metaFile)) }}
 	blanks := make([]device.Blank, max(1, len(options.Devices)))
 	paths := make([]string, len(blanks))
 	for i := 0; i < len(blanks) && err == nil; i++ {
@@ -114,6 +128,7 @@ func format(directory string, options FormatOptions) (err error) {
 			paths[i], err = filepath.Abs(options.Devices[i])
 		}
 		blanks[i].Path = inStore(directory, paths[i])
+		undo = append(undo, device.Undo(blanks[i].Path))
 	}
 	if err != nil {
 		return err
@@ -121,16 +136,20 @@ func format(directory string, options FormatOptions) (err error) {
 	deviceOptions := device.FormatOptions{Size: options.Size, Force: options.Force, Probe: options.Probe, Probed: options.Probed}
 	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
 	label, err := device.Format(deviceOptions, blanks...)
-	if err == nil {
-		err = removeFiles(directory, keysFile, intentsFile) // which were for another store
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		err = meta.Create(filepath.Join(directory, metaFile), label.Store, paths, firstBatch(label))
+	stored := meta.Store{ID: label.Store, Devices: paths}
+	if err = removeFiles(directory, keysFile, intentsFile); err == nil { // which were for another store
+		err = meta.Create(filepath.Join(directory, metaFile), stored, options.filler(d, stored, label))
 	}
 	for i := 0; i < len(blanks) && err == nil; i++ {
 		err = device.SyncDirectory(filepath.Dir(blanks[i].Path))
 	}
 	if err != nil {
+		for _, step := range undo {
+			err = errors.Join(err, step())
+		}
 		return err
 	}
 	return errors.Join(device.SyncDirectory(directory), device.SyncDirectory(filepath.Dir(directory)))

@@ -18,6 +18,8 @@ type Holder struct {
 	Host string `json:"host,omitempty"`
 	// MountPoint is empty unless the process mounts the store.
 	MountPoint string `json:"mountPoint,omitempty"`
+	// Socket is where it can be reached on its host, if it can.
+	Socket string `json:"socket,omitempty"`
 }
 
 // InUseError means that another process has the store open.
@@ -40,7 +42,7 @@ func (e *InUseError) Error() string {
 // holder's name stays in the file unless the store was closed cleanly.
 type storeLock struct{ f *os.File }
 
-func lockStore(directory, mountPoint string) (*storeLock, error) {
+func lockStore(directory string, holder Holder) (*storeLock, error) {
 	path := filepath.Join(directory, lockFile)
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 	writable := !errors.Is(err, unix.EROFS)
@@ -56,7 +58,8 @@ func lockStore(directory, mountPoint string) (*storeLock, error) {
 		}
 		return nil, errors.Join(err, f.Close())
 	}
-	if record, err := json.Marshal(Holder{PID: os.Getpid(), MountPoint: mountPoint}); err == nil && writable {
+	holder.PID = os.Getpid()
+	if record, err := json.Marshal(holder); err == nil && writable {
 		// The name only serves messages: a full disk must not keep a store shut.
 		_ = f.Truncate(0)
 		_, _ = f.WriteAt(record, 0)

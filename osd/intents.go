@@ -74,6 +74,9 @@ func (s *Store) replayWrite(w intent.Write) error {
 	if err == nil {
 		err = s.loadContent(o)
 	}
+	if s.readOnly {
+		s.replayed = w.AppendTo(s.replayed)
+	}
 	for done, n := 0, 0; done < len(w.Data) && err == nil; done += n {
 		n, err = o.content.Write(qos.Flow{}, w.Data[done:], w.Offset+int64(done))
 		s.wrote(o, int64(n))

@@ -26,7 +26,7 @@ type site interface {
 	exists() error
 	// hold keeps other processes out until close, or returns an InUseError. Lost, unless it is
 	// nil, closes if another has taken over.
-	hold(mountPoint string) (lost <-chan struct{}, err error)
+	hold(as Holder) (lost <-chan struct{}, err error)
 	holder() (holder Holder, holding bool, err error)
 	openMeta(readOnly bool) (*meta.DB, error)
 	openDevice(stored meta.Store, options device.OpenOptions) (device.Device, error)
@@ -101,8 +101,8 @@ func (d *directorySite) name() string    { return d.path }
 func (d *directorySite) scratch() string { return d.path }
 func (d *directorySite) exists() error   { return checkIsStore(d.path, metaFile, metaFile+meta.Kept) }
 
-func (d *directorySite) hold(mountPoint string) (_ <-chan struct{}, err error) {
-	d.lock, err = lockStore(d.path, mountPoint)
+func (d *directorySite) hold(as Holder) (_ <-chan struct{}, err error) {
+	d.lock, err = lockStore(d.path, as)
 	return nil, err
 }
 

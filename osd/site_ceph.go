@@ -60,21 +60,10 @@ func (c *cephSite) format(options FormatOptions) (err error) {
 	if options.Devices != nil || options.Probe {
 		return fmt.Errorf("%w: a store on Ceph has no devices of its own", ErrInvalid)
 	}
-	if _, err := c.hold(""); err != nil {
+	if _, err := c.hold(Holder{}); err != nil {
 		return err
 	}
-	var removals errgroup.Group
-	removals.SetLimit(16)
-	var refusal error
-	err = c.objects.Objects(func(name string) bool {
-		if name != holderObject && !options.Force {
-			refusal = fmt.Errorf("%q %w", c.location, device.ErrNotEmpty)
-		} else if name != holderObject {
-			removals.Go(func() error { return c.objects.Remove(name) })
-		}
-		return refusal == nil
-	})
-	if err = cmp.Or(removals.Wait(), err, refusal); err != nil {
+	if err := c.empty(options.Force); err != nil {
 		return err
 	}
 	deviceOptions := device.FormatOptions{Size: options.Size}
@@ -83,11 +72,30 @@ func (c *cephSite) format(options FormatOptions) (err error) {
 	if err != nil {
 		return err
 	}
-	return meta.CreateOnCeph(c.pool, c.namespace, label.Store, firstBatch(label))
+	stored := meta.Store{ID: label.Store, Devices: []string{"rados"}}
+	if err = meta.CreateOnCeph(c.pool, c.namespace, stored, options.filler(c, stored, label)); err != nil {
+		return errors.Join(err, c.empty(true))
+	}
+	return nil
 }
 
-func (c *cephSite) hold(mountPoint string) (_ <-chan struct{}, err error) {
-	if c.tenure, err = takeTenure(c.objects, c.location, mountPoint); err != nil {
+func (c *cephSite) empty(force bool) error {
+	var removals errgroup.Group
+	removals.SetLimit(16)
+	var refusal error
+	err := c.objects.Objects(func(name string) bool {
+		if name != holderObject && !force {
+			refusal = fmt.Errorf("%q %w", c.location, device.ErrNotEmpty)
+		} else if name != holderObject {
+			removals.Go(func() error { return c.objects.Remove(name) })
+		}
+		return refusal == nil
+	})
+	return cmp.Or(removals.Wait(), err, refusal)
+}
+
+func (c *cephSite) hold(as Holder) (_ <-chan struct{}, err error) {
+	if c.tenure, err = takeTenure(c.objects, c.location, as); err != nil {
 		return nil, err
 	}
 	c.temporary, err = os.MkdirTemp("", "osdfs")

@@ -37,8 +37,8 @@ type Options struct {
 	ReadOnly bool
 	// CacheBytes bounds the cache of blocks, checksums, descriptors and sessions' plans.
 	CacheBytes int64
-	// MountPoint is named to other processes that find the store in use.
-	MountPoint string
+	// MountPoint and Socket are named to other processes that find the store in use.
+	MountPoint, Socket string
 	// Log takes what goes wrong in the background. The default is slog's.
 	Log       *slog.Logger
 	Functions FunctionLimits
@@ -78,6 +78,8 @@ type Store struct {
 	unfinished *commit
 	// intents is nil on Ceph.
 	intents *intent.Log
+	// replayed are the writes from it that a read-only store cannot commit.
+	replayed []byte
 	// examined and indexed count what censuses have read.
 	examined, indexed atomic.Int64
 
@@ -143,7 +145,7 @@ func Open(location string, options Options) (*Store, error) {
 		placing: chore{owed: map[*object]*debt{}}, compacting: chore{owed: map[*object]*debt{}},
 	}
 	s.choreEnded.L, s.sweepEnded.L = &s.mu, &s.mu
-	if s.lost, err = site.hold(options.MountPoint); err != nil {
+	if s.lost, err = site.hold(Holder{MountPoint: options.MountPoint, Socket: options.Socket}); err != nil {
 		return nil, errors.Join(err, site.close(true))
 	}
 	if err := s.load(options); err != nil {

@@ -66,8 +66,9 @@ type tenure struct {
 	lost, ending, ended chan struct{}
 }
 
-func takeTenure(objects *rados.Namespace, location, mountPoint string) (*tenure, error) {
-	own := claim{Holder: Holder{PID: os.Getpid(), MountPoint: mountPoint}, Processes: ownProcesses(), Nonce: rand.Text()}
+func takeTenure(objects *rados.Namespace, location string, holder Holder) (*tenure, error) {
+	holder.PID = os.Getpid()
+	own := claim{Holder: holder, Processes: ownProcesses(), Nonce: rand.Text()}
 	var err, hostErr error
 	own.Metadata, err = meta.CephAddress()
 	own.Host, hostErr = os.Hostname()

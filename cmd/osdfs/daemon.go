@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -27,9 +28,6 @@ const (
 	daemonVariable = "OSDFS_DAEMON"
 	mountedWord    = "mounted\n"
 
-	logFile     = "log"
-	maxLogBytes = 8 << 20
-
 	// A holder that is mounted gets graceTime, for it may just have been told to
 	// stop. One that is no longer mounted gets closingTime to commit.
 	graceTime    = time.Second
@@ -38,12 +36,12 @@ const (
 )
 
 // startDaemon runs this program again as the daemon, and waits for its word.
-func startDaemon(r mountRequest, options []string) error {
+func startDaemon(r *mountRequest) error {
 	program, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	cmd := exec.Command(program, "mount", "-o", strings.Join(options, ","), "--key", r.keyFile, "--", r.store, r.mountPoint)
+	cmd := exec.Command(program, r.arguments()...)
 	if conf, err := filepath.Abs(os.Getenv("CEPH_CONF")); err == nil && os.Getenv("CEPH_CONF") != "" {
 		cmd.Env = append(os.Environ(), "CEPH_CONF="+conf)
 	}
@@ -65,46 +63,36 @@ func startDaemon(r mountRequest, options []string) error {
 	return errors.New(strings.ReplaceAll(strings.TrimSpace(string(said)), "osdfs: ", ""))
 }
 
-func logOf(store string) string {
-	if !isURL(store) {
-		return filepath.Join(store, logFile)
-	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		cache = "/var/log"
-	}
-	return filepath.Join(cache, "osdfs", logFile)
-}
-
-// leaveParent tells the parent that the mount is up, and turns standard error,
-// which also takes the report of a crash, to the store's log.
-func leaveParent(store string) error {
-	path := logOf(store)
-	_ = os.MkdirAll(filepath.Dir(path), 0o700) // or else there is no log
-	if info, err := os.Stat(path); err == nil && info.Size() > maxLogBytes {
-		_ = os.Rename(path, path+".old") // or else it just goes on growing
-	}
-	log, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	if err != nil { // a store on a read-only or full disk
-		if log, err = os.OpenFile(os.DevNull, os.O_WRONLY, 0); err != nil {
-			return err
-		}
-	}
-	fmt.Fprint(os.Stderr, mountedWord)
-	return errors.Join(unix.Dup3(int(log.Fd()), unix.Stderr, 0), log.Close())
-}
-
 // openStore opens one in this process.
-func openStore(r mountRequest, isServed bool) (*osd.Store, error) {
-	options := osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint, Functions: r.functions, NoQoS: r.noQoS, IsServed: isServed}
+func openStore(r *mountRequest, isServed bool, desk *backupDesk) (*osd.Store, error) {
+	options := osd.Options{ReadOnly: r.options.ReadOnly, CacheBytes: r.cacheBytes, MountPoint: r.mountPoint, Functions: r.functions, NoQoS: r.noQoS, IsServed: isServed, Socket: desk.name}
 	if isServed {
 		options.MountPoint = "" // whose end is not the process's
 	}
 	store, err := whenReleased(r.store, func() (*osd.Store, error) { return osd.Open(r.store, options) })
-	if errors.Is(err, osd.ErrDamagedMetadata) || errors.Is(err, device.ErrNoLabel) {
-		return nil, fmt.Errorf("%w: run osdfs fsck --repair", err)
+	if err == nil {
+		desk.open(store)
 	}
-	return store, err
+	return store, withAdvice(err)
+}
+
+func withAdvice(err error) error {
+	if errors.Is(err, osd.ErrDamagedMetadata) || errors.Is(err, device.ErrNoLabel) {
+		return fmt.Errorf("%w: run osdfs fsck --repair", err)
+	}
+	return err
+}
+
+// announce tells systemd, if that waits for it, that the daemon can be used.
+func announce() {
+	socket := os.Getenv("NOTIFY_SOCKET")
+	if socket == "" {
+		return
+	}
+	if conn, err := net.Dial("unixgram", socket); err == nil {
+		_, _ = conn.Write([]byte("READY=1")) // or else systemd says that it has not heard
+		_ = conn.Close()
+	}
 }
 
 // stopSignals takes those that end a daemon in good order.
@@ -118,8 +106,11 @@ func stopSignals() <-chan os.Signal {
 var errTakenOver = errors.New("another engine has taken the store over; what was not synced is lost")
 
 // mount mounts a store until it is unmounted or the process is told to stop.
-func mount(r mountRequest, isDaemon bool) error {
+func mount(r *mountRequest, isDaemon bool) error {
 	defer runtime.KeepAlive(tuneRuntime(r.cacheBytes))
+	if err := r.log.start(); err != nil {
+		return err
+	}
 	if strings.HasPrefix(r.store, iscsiScheme) {
 		client, err := dial(r)
 		if err != nil {
@@ -128,18 +119,25 @@ func mount(r mountRequest, isDaemon bool) error {
 		r.options.IsShared, r.options.ReadOnly = true, r.options.ReadOnly || client.IsReadOnly()
 		return errors.Join(keepMounted(client, r, isDaemon, nil), client.Close())
 	}
-	store, err := openStore(r, false)
+	desk := newBackupDesk()
+	store, err := openStore(r, false, desk)
 	if err != nil {
 		return err
 	}
 	if err = keepMounted(store, r, isDaemon, store.Lost()); errors.Is(err, errTakenOver) {
 		return err
 	}
+	desk.close()
 	return errors.Join(err, store.Close())
 }
 
-func keepMounted(store fs.Device, r mountRequest, isDaemon bool, lost <-chan struct{}) (err error) {
+func keepMounted(store fs.Device, r *mountRequest, isDaemon bool, lost <-chan struct{}) (err error) {
 	stop := stopSignals()
+	stopMetrics, err := serveMetrics(r.metrics, store)
+	if err != nil {
+		return err
+	}
+	defer stopMetrics()
 	server, err := mountOnce(store, r)
 	if err != nil {
 		return err
@@ -149,6 +147,9 @@ func keepMounted(store fs.Device, r mountRequest, isDaemon bool, lost <-chan str
 			return errors.Join(err, server.Detach())
 		}
 	}
+	announce()
+	slog.Info("mounted", "store", r.store, "at", r.mountPoint, "version", ownVersion().Version)
+	defer slog.Info("unmounted", "store", r.store, "at", r.mountPoint)
 	select {
 	case <-server.Done():
 		return nil
@@ -167,7 +168,7 @@ func detach(server *fs.Server) {
 }
 
 // mountOnce refuses to cover another store's mount.
-func mountOnce(store fs.Device, r mountRequest) (*fs.Server, error) {
+func mountOnce(store fs.Device, r *mountRequest) (*fs.Server, error) {
 	mounted, err := fs.Find(r.mountPoint)
 	if err != nil {
 		return nil, err

@@ -28,9 +28,9 @@ func parseTLS(value string) (remote.TLS, error) {
 }
 
 // checkRemote refuses the options that would do nothing, and makes the key's path the daemon's too.
-func (r *mountRequest) checkRemote(options []string) (err error) {
+func (r *mountRequest) checkRemote() (err error) {
 	isRemote := strings.HasPrefix(r.store, iscsiScheme)
-	for _, option := range options {
+	for _, option := range r.given {
 		if key, _, _ := strings.Cut(option, "="); isRemote && (key == "cache" || key == "qos" || strings.HasPrefix(key, "function_")) {
 			return misuse{fmt.Errorf("%s is the target's to choose: give it to osdfs serve -o", key)}
 		}
@@ -47,7 +47,7 @@ func (r *mountRequest) checkRemote(options []string) (err error) {
 	return err
 }
 
-func dial(r mountRequest) (*remote.Client, error) {
+func dial(r *mountRequest) (*remote.Client, error) {
 	address, err := targetAddress(r.store)
 	if err != nil {
 		return nil, err

@@ -12,8 +12,7 @@ import (
 )
 
 func formatCommand() *cobra.Command {
-	var options osd.FormatOptions
-	var size string
+	f := &formatting{}
 	cmd := &cobra.Command{
 		Use:   "format STORE",
 		Short: "Make a store",
@@ -25,29 +24,43 @@ func formatCommand() *cobra.Command {
   osdfs format store --device model:cheetah
   osdfs format rados://tank/tables`,
 		Args: cobra.ExactArgs(1),
-		RunE: run(func(cmd *cobra.Command, args []string) (err error) {
-			if size != "" {
-				if options.Size, err = parseSize(size); err != nil {
-					return err
-				}
-			}
-			if slices.Contains(options.Devices, "") {
-				return misuse{errors.New("--device is empty")}
-			}
-			options.Probed = func(path string, g device.Geometry) {
-				fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable(path), tracksOf(g))
-			}
-			if err = osd.Format(args[0], options); errors.Is(err, device.ErrNotEmpty) {
-				return fmt.Errorf("%w: choose another, or add --force to overwrite it", err)
-			}
-			return err
+		RunE: run(func(cmd *cobra.Command, args []string) error {
+			return f.do(cmd, func(options osd.FormatOptions) error { return osd.Format(args[0], options) })
 		}),
 	}
-	cmd.Flags().StringVar(&size, "size", "", "each device's capacity, such as 20G (default: all there is)")
-	cmd.Flags().StringArrayVar(&options.Devices, "device", nil, "a block device, an image, model:cheetah or model:exos; several form a volume")
-	cmd.Flags().BoolVar(&options.Probe, "probe", false, "find the tracks of a disk that rotates, by timing reads")
-	cmd.Flags().BoolVar(&options.Force, "force", false, "overwrite an existing store, or data on the device")
+	f.addFlags(cmd)
 	return cmd
+}
+
+// formatting is the flags of a command that makes a store.
+type formatting struct {
+	osd.FormatOptions
+	size string
+}
+
+func (f *formatting) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.size, "size", "", "each device's capacity, such as 20G (default: all there is)")
+	cmd.Flags().StringArrayVar(&f.Devices, "device", nil, "a block device, an image, model:cheetah or model:exos; several form a volume")
+	cmd.Flags().BoolVar(&f.Probe, "probe", false, "find the tracks of a disk that rotates, by timing reads")
+	cmd.Flags().BoolVar(&f.Force, "force", false, "overwrite an existing store, or data on the device")
+}
+
+func (f *formatting) do(cmd *cobra.Command, makeStore func(osd.FormatOptions) error) (err error) {
+	if f.size != "" {
+		if f.Size, err = parseSize(f.size); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(f.Devices, "") {
+		return misuse{errors.New("--device is empty")}
+	}
+	f.Probed = func(path string, g device.Geometry) {
+		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", printable(path), tracksOf(g))
+	}
+	if err = makeStore(f.FormatOptions); errors.Is(err, device.ErrNotEmpty) {
+		return fmt.Errorf("%w: choose another, or add --force to overwrite it", err)
+	}
+	return err
 }
 
 func tracksOf(g device.Geometry) string {

@@ -44,21 +44,22 @@ func infoCommand() *cobra.Command {
 		Short:   "Show a file's IDs, attributes, schema and placement, or a session's plan",
 		Example: "  osdfs info mnt/sales.csv\n  osdfs info mnt/sales.csv --json | jq .rows\n  osdfs info mnt/sales.csv@id,amount.csv",
 		Args:    cobra.ExactArgs(1),
-		RunE: run(func(cmd *cobra.Command, args []string) error {
-			info, err := gather(args[0])
-			if err != nil {
-				return err
-			}
-			if !asJSON {
-				return info.print(cmd.OutOrStdout())
-			}
-			encoder := json.NewEncoder(cmd.OutOrStdout())
-			encoder.SetIndent("", "  ")
-			return encoder.Encode(info)
-		}),
+		RunE:    run(func(cmd *cobra.Command, args []string) error { return showInfo(cmd.OutOrStdout(), args[0], asJSON) }),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
+}
+
+func showInfo(out io.Writer, path string, asJSON bool) error {
+	info, err := gather(path)
+	if err != nil {
+		return err
+	} else if !asJSON {
+		return info.print(out)
+	}
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(info)
 }
 
 func gather(path string) (*information, error) {

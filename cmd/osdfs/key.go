@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -84,10 +83,7 @@ func parseExpiry(text string) (time.Time, error) {
 }
 
 func issueKey(out io.Writer, keys *remote.Keyring, scope remote.Scope) error {
-	// A shell makes a file that all can read.
-	if info, err := os.Stdout.Stat(); err == nil && info.Mode().IsRegular() && info.Size() == 0 {
-		_ = os.Stdout.Chmod(info.Mode() &^ 0o077) // unless it is another's
-	}
+	keepOutputPrivate()
 	key, err := keys.Issue(scope)
 	if err != nil {
 		return err

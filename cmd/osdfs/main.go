@@ -29,6 +29,8 @@ func (f failure) Unwrap() error { return f.error }
 // misuse is a flag's value that no store could take.
 type misuse struct{ error }
 
+func (m misuse) Unwrap() error { return m.error }
+
 // run makes a command's errors failures, as opposed to cobra's own.
 func run(command func(cmd *cobra.Command, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
@@ -40,17 +42,39 @@ func run(command func(cmd *cobra.Command, args []string) error) func(*cobra.Comm
 	}
 }
 
-func main() {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "osdfs",
 		Short: "A filesystem that stores tables by column",
+		Long: `osdfs stores tables by column, while their files keep their exact bytes. Set a schema on a file,
+and any program reads the columns that it wants as FILE@COLUMNS.session, or as .csv, .tsv,
+.jsonl, .arrow or .parquet. When something is refused, getfattr -n user.osd.error FILE says why.
+
+Exit codes: 0 success, 1 failure, 2 a wrong command line. fsck has those of fsck(8).`,
+		Version: ownVersion().String(),
 		Example: `  osdfs format store && mkdir mnt && osdfs mount store mnt
   cp sales.csv mnt/ && osdfs table mnt/sales.csv
   cat mnt/sales.csv@region,amount.session`,
 		SilenceErrors: true, SilenceUsage: true, DisableSuggestions: true,
 	}
-	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), fsckCommand(), tableCommand(), infoCommand(), findCommand(), runCommand(), serveCommand(), keyCommand(), topCommand(), versionCommand())
-	cmd, err := root.ExecuteC()
+	root.AddCommand(formatCommand(), mountCommand(), umountCommand(), fsckCommand(), tableCommand(), infoCommand(), findCommand(), runCommand(), serveCommand(), keyCommand(), topCommand())
+	root.AddCommand(backupCommand(), restoreCommand(), versionCommand(), manualCommand())
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Example = "  source <(osdfs completion bash)"
+		completion.Args, completion.RunE = cobra.NoArgs, func(*cobra.Command, []string) error { return errors.New("name a shell: bash, zsh or fish") }
+	}
+	return root
+}
+
+func oneLine(err error) string { return printable(strings.ReplaceAll(err.Error(), "\n", "; ")) }
+
+func main() {
+	if isHelper() {
+		os.Exit(helperMain())
+	}
+	cmd, err := rootCommand().ExecuteC()
 	if err == nil {
 		return
 	}
@@ -59,7 +83,7 @@ func main() {
 	}
 	code := exitUsage
 	if _, failed := errors.AsType[failure](err); failed {
-		fmt.Fprintln(os.Stderr, "osdfs:", printable(strings.ReplaceAll(err.Error(), "\n", "; ")))
+		fmt.Fprintln(os.Stderr, "osdfs:", oneLine(err))
 		code = exitFailure
 	} else {
 		fmt.Fprintf(os.Stderr, "osdfs: %s; usage: %s (see %s --help)\n", printable(err.Error()), cmd.UseLine(), cmd.CommandPath())

@@ -67,3 +67,12 @@ func (o *output) publish() error {
 	}
 	return nil
 }
+
+// keepOutputPrivate is for secrets, since a shell makes a file that all can read.
+func keepOutputPrivate() (isFile bool) {
+	info, err := os.Stdout.Stat()
+	if isFile = err == nil && info.Mode().IsRegular(); isFile && info.Size() == 0 {
+		_ = os.Stdout.Chmod(info.Mode() &^ 0o077) // unless it is another's
+	}
+	return isFile
+}

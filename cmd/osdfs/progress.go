@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"os"
 	"time"
 
@@ -18,4 +19,53 @@ func newBar(doing string, bytes int64) *progressbar.ProgressBar {
 	return progressbar.NewOptions64(bytes, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(doing),
 		progressbar.OptionShowBytes(true), progressbar.OptionClearOnFinish(), progressbar.OptionSetPredictTime(true),
 		progressbar.OptionThrottle(progressInterval/2), progressbar.OptionSetRenderBlankState(true))
+}
+
+// counted returns a writer with a bar, if there is to be one. Bytes may be -1.
+func counted(doing string, bytes int64, w io.Writer) (_ io.Writer, finish func()) {
+	bar := newBar(doing, bytes)
+	if bar == nil {
+		return w, func() {}
+	}
+	return io.MultiWriter(w, forgiving{bar}), func() { _ = bar.Finish() }
+}
+
+// forgiving takes a bar that cannot be drawn for no reason to fail.
+type forgiving struct{ bar *progressbar.ProgressBar }
+
+func (f forgiving) Write(p []byte) (int, error) {
+	_ = f.bar.Add(len(p))
+	return len(p), nil
+}
+
+// progressReader has a bar for each time that it is read from its start.
+type progressReader struct {
+	File   *os.File
+	tally  io.Writer
+	endBar func()
+}
+
+func (r *progressReader) Read(p []byte) (int, error) {
+	if r.tally == nil {
+		bytes := int64(-1)
+		if info, err := r.File.Stat(); err == nil && info.Mode().IsRegular() {
+			bytes = info.Size()
+		}
+		r.tally, r.endBar = counted("reading", bytes, io.Discard)
+	}
+	n, err := r.File.Read(p)
+	_, _ = r.tally.Write(p[:n])
+	return n, err
+}
+
+func (r *progressReader) Seek(offset int64, whence int) (int64, error) {
+	r.finish()
+	return r.File.Seek(offset, whence)
+}
+
+func (r *progressReader) finish() {
+	if r.tally != nil {
+		r.endBar()
+		r.tally = nil
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"os"
 	"runtime"
@@ -27,21 +28,18 @@ type serving struct {
 func serveCommand() *cobra.Command {
 	s := &serving{}
 	var mountPoint, tls string
-	var options []string
+	r := newMountRequest()
 	cmd := &cobra.Command{
 		Use:   "serve STORE",
 		Short: "Offer a store over iSCSI",
 		Long: `Offer a store over iSCSI, until SIGTERM or Ctrl-C. Clients mount it as iscsi://HOST:PORT, each with a
-key from osdfs key. The address is printed once they can, and warnings go to standard error.`,
+key from osdfs key. The address is printed once they can, and without --log the log is standard error.`,
 		Example: `  osdfs serve store --listen :3260
   osdfs serve store --mount mnt -o cache=1G
   osdfs serve rados://tank/tables --listen :3260 --standby`,
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(cmd *cobra.Command, args []string) error {
-			r, err := newMountRequest(args[0], mountPoint, options)
-			if err == nil {
-				err = r.checkRemote(nil)
-			}
+			err := r.complete(args[0], mountPoint)
 			if err == nil {
 				s.TLS, err = parseTLS(tls)
 			}
@@ -53,7 +51,7 @@ key from osdfs key. The address is printed once they can, and warnings go to sta
 	}
 	cmd.Flags().StringVar(&s.address, "listen", "127.0.0.1:"+iscsiPort, "the address, as HOST:PORT or :PORT")
 	cmd.Flags().StringVar(&mountPoint, "mount", "", "mount the store here too")
-	cmd.Flags().StringSliceVarP(&options, "options", "o", nil, "options, as for osdfs mount")
+	r.addFlags(cmd)
 	cmd.Flags().BoolVar(&s.NoAuth, "no-auth", false, "let anybody in; only on loopback")
 	cmd.Flags().StringVar(&tls, "tls", "auto", "when clients must use TLS: auto (off loopback), always, or off")
 	cmd.Flags().BoolVar(&s.isStandby, "standby", false, "if the store is in use, wait to take over")
@@ -62,9 +60,9 @@ key from osdfs key. The address is printed once they can, and warnings go to sta
 
 var errStopped = errors.New("stopped while it stood by")
 
-func (s *serving) open(r mountRequest) (*osd.Store, error) {
+func (s *serving) open(r *mountRequest, desk *backupDesk) (*osd.Store, error) {
 	for {
-		if store, err := openStore(r, true); !s.isStandby || !errors.As(err, new(*osd.InUseError)) {
+		if store, err := openStore(r, true, desk); !s.isStandby || !errors.As(err, new(*osd.InUseError)) {
 			return store, err
 		}
 		select {
@@ -75,7 +73,7 @@ func (s *serving) open(r mountRequest) (*osd.Store, error) {
 	}
 }
 
-func (s *serving) serve(r mountRequest, out io.Writer) error {
+func (s *serving) serve(r *mountRequest, out io.Writer) error {
 	defer runtime.KeepAlive(tuneRuntime(r.cacheBytes))
 	address, err := net.ResolveTCPAddr("tcp", s.address)
 	if err == nil {
@@ -84,23 +82,33 @@ func (s *serving) serve(r mountRequest, out io.Writer) error {
 	if err != nil {
 		return misuse{fmt.Errorf("--listen: %w", err)}
 	}
+	if err := r.log.start(); err != nil {
+		return err
+	}
+	desk := newBackupDesk()
 	s.stop = stopSignals()
-	store, err := s.open(r)
+	store, err := s.open(r, desk)
 	if errors.Is(err, errStopped) {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	if s.Keys, err = remote.OpenKeyring(r.store); err != nil {
-		return errors.Join(err, store.Close())
+	if s.Keys, err = remote.OpenKeyring(r.store); err == nil {
+		if err = s.offer(store, r, address, out); errors.Is(err, errTakenOver) {
+			return err
+		}
+		err = errors.Join(err, s.Keys.Close())
 	}
-	if err = s.offer(store, r, address, out); errors.Is(err, errTakenOver) {
-		return err
-	}
-	return errors.Join(err, s.Keys.Close(), store.Close())
+	desk.close()
+	return errors.Join(err, store.Close())
 }
 
-func (s *serving) offer(store *osd.Store, r mountRequest, address *net.TCPAddr, out io.Writer) error {
+func (s *serving) offer(store *osd.Store, r *mountRequest, address *net.TCPAddr, out io.Writer) error {
+	stopMetrics, err := serveMetrics(r.metrics, store)
+	if err != nil {
+		return err
+	}
+	defer stopMetrics()
 	listener, err := net.ListenTCP("tcp", address)
 	if err != nil {
 		return err
@@ -120,6 +128,8 @@ func (s *serving) offer(store *osd.Store, r mountRequest, address *net.TCPAddr, 
 	if keys, err := s.Keys.List(); len(keys) == 0 && err == nil && !s.NoAuth {
 		fmt.Fprintln(out, "nobody can log in yet: osdfs key STORE prints a key")
 	}
+	announce()
+	slog.Info("serving", "store", r.store, "address", listener.Addr().String(), "version", ownVersion().Version)
 	select {
 	case <-store.Lost():
 		return errTakenOver

@@ -22,6 +22,7 @@ import (
 
 func tableCommand() *cobra.Command {
 	var schema, layout string
+	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "table FILE",
 		Short: "Set a file's schema, so that it is stored by column",
@@ -36,11 +37,19 @@ func tableCommand() *cobra.Command {
 			if _, err := tables.ParseArrangement(layout); err != nil && cmd.Flags().Changed("layout") {
 				return misuse{err}
 			}
-			return makeTable(cmd.OutOrStdout(), args[0], schema, layout, cmd.Flags().Changed("schema"))
+			out := cmd.OutOrStdout()
+			if asJSON {
+				out = io.Discard
+			}
+			if err := makeTable(out, args[0], schema, layout, cmd.Flags().Changed("schema")); err != nil || !asJSON {
+				return err
+			}
+			return showInfo(cmd.OutOrStdout(), args[0], true)
 		}),
 	}
 	cmd.Flags().StringVar(&schema, "schema", "auto", "the schema, or @FILE to read it from a file")
 	cmd.Flags().StringVar(&layout, "layout", "", "the layout: csm (the default), nsm or dsm")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as osdfs info --json does")
 	return cmd
 }
 

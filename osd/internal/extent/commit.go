@@ -107,7 +107,7 @@ func (c *Commit) Finish() (wasteful []int64) {
 		c.pool.unbuffer(e)
 		freed = append(freed, e.runs...)
 	}
-	c.pool.free(device.Coalesce(freed))
+	c.pool.freeUnlessKept(freed)
 	c.pool.mu.Lock()
 	for e := range c.taken {
 		c.pool.unpin(e)

@@ -94,3 +94,19 @@ func (p *Pool) spelledBy(e *Extent, payload []device.Run) (spelled []device.Run)
 	}
 	return device.Coalesce(spelled)
 }
+
+// Copy fills blocks with all of an extent as it is stored, and returns how many are damaged. Those
+// that cannot be read at all are zeros.
+func (p *Pool) Copy(row meta.NewExtent, blocks []byte) (damaged int) {
+	e := recordedExtent(row.Extent)
+	if e.parts = &row.Parts; p.readStored(e, blocks, 0, device.Exact) == nil {
+		return 0
+	}
+	clear(blocks)
+	for at := 0; at < len(blocks); at += device.BlockSize {
+		if p.readStored(e, blocks[at:][:device.BlockSize], int64(at), device.Exact) != nil {
+			damaged++
+		}
+	}
+	return damaged
+}

@@ -18,6 +18,9 @@ type accounts struct {
 	// room is what the host can still take, as of the last look.
 	room        int64
 	mayOverdraw bool
+	// kept is the space that has been freed while there are keepers.
+	kept    []device.Run
+	keepers int
 }
 
 // slack is kept from writers, since freeing a part of an extent takes room for a
@@ -105,6 +108,28 @@ func (p *Pool) Space() (Space, error) {
 	taken, free, host := p.promised+p.allotted, p.allocator.Free(), room-device.HostMargin
 	used := p.dev.Label().Usable().Length - free + taken
 	return Space{Total: used + max(0, min(free, host)-taken), Used: used, Available: max(0, min(free-p.slack(), host)-taken)}, err
+}
+
+// KeepSpace leaves the bytes of extents that are dropped where they are, until end.
+func (p *Pool) KeepSpace() (end func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.keepers++
+	return func() {
+		p.mu.Lock()
+		p.keepers--
+		p.mu.Unlock()
+		p.freeUnlessKept(nil)
+	}
+}
+
+func (p *Pool) freeUnlessKept(runs []device.Run) {
+	p.mu.Lock()
+	if runs, p.kept = append(p.kept, runs...), nil; p.keepers > 0 {
+		runs, p.kept = nil, runs
+	}
+	p.mu.Unlock()
+	p.free(device.Coalesce(runs))
 }
 
 // free returns runs to the host and to the allocator.

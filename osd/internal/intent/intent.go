@@ -44,6 +44,17 @@ func (w Write) AppendTo(writes []byte) []byte {
 	return append(binary.LittleEndian.AppendUint32(writes, uint32(len(w.Data))), w.Data...)
 }
 
+// Decode reads what AppendTo has written, any number of times.
+func Decode(b []byte) (writes []Write) {
+	for len(b) >= writeHeadBytes {
+		end := min(int64(len(b)), writeHeadBytes+int64(binary.LittleEndian.Uint32(b[24:])))
+		writes, b = append(writes, Write{long(b), long(b[8:]), long(b[16:]), b[writeHeadBytes:end]}), b[end:]
+	}
+	return writes
+}
+
+func long(b []byte) int64 { return int64(binary.LittleEndian.Uint64(b)) }
+
 // Log is not safe for concurrent use. Its file is made when it is first needed.
 type Log struct {
 	path string
@@ -63,7 +74,6 @@ func (l *Log) Read(base int64) (writes []Write, err error) {
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, nil
 	}
-	long := func(b []byte) int64 { return int64(binary.LittleEndian.Uint64(b)) }
 	for sum := l.seed; len(rest) >= headBytes && long(rest[8:]) == base; {
 		length := int64(binary.LittleEndian.Uint32(rest[4:]))
 		if length < headBytes || device.RoundUp(length) > int64(len(rest)) {
@@ -72,11 +82,7 @@ func (l *Log) Read(base int64) (writes []Write, err error) {
 		if sum = device.ExtendChecksum(sum, rest[4:length]); sum != binary.LittleEndian.Uint32(rest) {
 			break
 		}
-		for b := rest[headBytes:length]; len(b) >= writeHeadBytes; {
-			end := min(int64(len(b)), writeHeadBytes+int64(binary.LittleEndian.Uint32(b[24:])))
-			writes, b = append(writes, Write{long(b), long(b[8:]), long(b[16:]), b[writeHeadBytes:end]}), b[end:]
-		}
-		rest = rest[device.RoundUp(length):]
+		writes, rest = append(writes, Decode(rest[headBytes:length])...), rest[device.RoundUp(length):]
 	}
 	return writes, err
 }

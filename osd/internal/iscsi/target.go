@@ -110,6 +110,7 @@ func (t *Target) serve(conn net.Conn) {
 	t.mu.Lock()
 	t.logins = slices.DeleteFunc(t.logins, func(other net.Conn) bool { return other == conn })
 	if t.mu.Unlock(); err == nil {
+		t.Log.Info("a client has logged in", "peer", conn.RemoteAddr().String(), "key", s.user, "tls", isTLS)
 		err = s.run()
 	}
 	s.end()

@@ -85,12 +85,12 @@ func connectToCeph(pool, namespace, parameters string) (db *DB, err error) {
 }
 
 // CreateOnCeph is Create in an empty namespace of a pool.
-func CreateOnCeph(pool, namespace string, id [16]byte, first *Batch) error {
+func CreateOnCeph(pool, namespace string, stored Store, fill func(*DB) error) error {
 	db, err := connectToCeph(pool, namespace, "mode=rwc&_auto_vacuum=incremental")
 	if err != nil {
 		return err
 	}
-	return errors.Join(db.initialise(firstRows(id, []string{"rados"}, first)), db.Close())
+	return errors.Join(db.initialise(firstRows(stored, fill)), db.Close())
 }
 
 // OpenOnCeph is Open there.

@@ -57,19 +57,18 @@ func connect(path, parameters string) (*sql.DB, error) {
 	return sql.Open("sqlite3", uri.String())
 }
 
-// Create makes the database, at an absolute path, with its first batch.
-func Create(path string, id [16]byte, devicePaths []string, first *Batch) error {
-	return create(path, firstRows(id, devicePaths, first))
+// Create makes the database at an absolute path, and has it filled, beginning with a batch.
+func Create(path string, stored Store, fill func(*DB) error) error {
+	return create(path, firstRows(stored, fill))
 }
 
-func firstRows(id [16]byte, devicePaths []string, first *Batch) func(*DB) error {
+func firstRows(stored Store, fill func(*DB) error) func(*DB) error {
 	return func(db *DB) error {
-		db.id = id
-		err := db.transact(func(t *transaction) { t.putDevices(devicePaths) })
-		if err != nil {
+		db.id = stored.ID
+		if err := db.transact(func(t *transaction) { t.putDevices(stored.Devices) }); err != nil {
 			return err
 		}
-		return db.Apply(first)
+		return fill(db)
 	}
 }
 
@@ -82,7 +81,7 @@ func (t *transaction) putDevices(paths []string) {
 // create makes a database in the place of any other, and has it filled.
 func create(path string, fill func(*DB) error) (err error) {
 	// SQLite gives its other files the permissions of this one.
-	if err := errors.Join(removeDatabase(path), os.WriteFile(path, nil, 0o600)); err != nil {
+	if err := errors.Join(Remove(path), os.WriteFile(path, nil, 0o600)); err != nil {
 		return err
 	}
 	db := &DB{path: path, room: room{reserve: new(device.Reserve)}}
@@ -107,7 +106,8 @@ func (db *DB) initialise(fill func(*DB) error) error {
 // companions are the endings of the files that SQLite keeps beside a database.
 var companions = []string{"-wal", "-shm"}
 
-func removeDatabase(path string) error {
+// Remove removes the database at a path, if there is one.
+func Remove(path string) error {
 	for _, ending := range append([]string{""}, companions...) {
 		if err := os.Remove(path + ending); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err

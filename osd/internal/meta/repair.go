@@ -23,7 +23,7 @@ const (
 // could not be made as it was. The store's devices are fallback if their rows are lost,
 // and labelOf returns the label of a store's device; the store's ID may be lost.
 func Repair(path string, fallback []string, labelOf func(Store) (device.Label, error)) (losses []Fault, err error) {
-	defer func() { err = errors.Join(err, removeDatabase(path+wrecked)) }()
+	defer func() { err = errors.Join(err, Remove(path+wrecked)) }()
 	wreck, err := openWreck(path, path+wrecked)
 	if err != nil {
 		return nil, err
@@ -42,10 +42,10 @@ func Repair(path string, fallback []string, labelOf func(Store) (device.Label, e
 		return db.transact(func(t *transaction) { losses = append(losses, t.restore(fallback, labelOf)...) })
 	})
 	if err = errors.Join(err, wreck.Close()); err == nil {
-		err = errors.Join(removeDatabase(path+Kept), os.Rename(path, path+Kept))
+		err = errors.Join(Remove(path+Kept), os.Rename(path, path+Kept))
 	}
 	if err != nil {
-		return nil, errors.Join(err, removeDatabase(path+repaired))
+		return nil, errors.Join(err, Remove(path+repaired))
 	}
 	return losses, FinishRepair(path)
 }
