@@ -43,6 +43,17 @@ linters:
           deny:
             - pkg: github.com/osdfs/osdfs/osd
             - pkg: github.com/osdfs/osdfs/fs
+        layout-does-no-io:
+          files: ["**/layout/**", "!$test"]
+          deny:
+            - pkg: os
+            - pkg: net
+            - pkg: syscall
+        sql-is-in-meta:
+          files: ["!**/osd/internal/meta/**", "!**/tools/**", "!$test"]
+          deny:
+            - pkg: database/sql
+            - pkg: github.com/mattn/go-sqlite3
         osd:
           files: ["**/osd/**"]
           deny:

@@ -32,7 +32,7 @@ unexport TABLE
 all: build functions
 
 build: setup
-	go build -o bin/osdfs ./cmd/osdfs
+	go build -buildvcs=$$(git status > /dev/null 2>&1 && echo true || echo false) -o bin/osdfs ./cmd/osdfs
 
 # So that sudo make install needs no Go after make.
 bin/osdfs: $(SOURCES)

@@ -77,8 +77,10 @@ func (s *Store) replayWrite(w intent.Write) error {
 	if s.readOnly {
 		s.replayed = w.AppendTo(s.replayed)
 	}
-	for done, n := 0, 0; done < len(w.Data) && err == nil; done += n {
-		n, err = o.content.Write(qos.Flow{}, w.Data[done:], w.Offset+int64(done))
+	for len(w.Data) > 0 && err == nil {
+		var n int
+		n, err = o.content.Write(qos.Flow{}, w.Data, w.Offset)
+		w.Data, w.Offset = w.Data[n:], w.Offset+int64(n)
 		s.wrote(o, int64(n))
 		o.Modified, o.Changed = w.Time, w.Time
 	}

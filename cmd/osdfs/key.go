@@ -31,11 +31,12 @@ func keyCommand() *cobra.Command {
   osdfs key store --revoke q4k7mzr2x5ab`,
 		Args: cobra.ExactArgs(1),
 		RunE: run(func(cmd *cobra.Command, args []string) (err error) {
-			if cmd.Flags().Changed("partition") && (scope.Partition == "" || strings.Contains(scope.Partition, "/")) {
+			switch {
+			case cmd.Flags().Changed("partition") && (scope.Partition == "" || strings.Contains(scope.Partition, "/")):
 				return misuse{errors.New("--partition is the name of a directory in the store's root")}
-			} else if asJSON && !lists {
+			case asJSON && !lists:
 				return misuse{errors.New("--json goes with --list")}
-			} else if cmd.Flags().Changed("expires") {
+			case cmd.Flags().Changed("expires"):
 				if scope.Expires, err = parseExpiry(expires); err != nil {
 					return err
 				}

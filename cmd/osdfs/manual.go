@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -69,7 +70,7 @@ func manualPage(cmd *cobra.Command) string {
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 		kind, usage := pflag.UnquoteUsage(flag)
 		name := strings.TrimPrefix(fmt.Sprintf("-%s, --%s %s", flag.Shorthand, flag.Name, kind), "-, ")
-		if !strings.Contains("false [] 0", flag.DefValue) {
+		if !slices.Contains([]string{"", "false", "[]", "0"}, flag.DefValue) {
 			usage += " (default " + flag.DefValue + ")"
 		}
 		options += fmt.Sprintf(".TP\n.B %s\n%s\n", roff.Replace(strings.TrimSpace(name)), roff.Replace(usage))

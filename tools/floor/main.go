@@ -28,6 +28,8 @@ type node struct {
 	size atomic.Uint64
 }
 
+var _ fs.NodeCreater = (*node)(nil)
+
 func (n *node) add(ctx context.Context, mode uint32, out *fuse.EntryOut) *fs.Inode {
 	out.Mode = 0o777
 	return n.NewPersistentInode(ctx, &node{}, fs.StableAttr{Mode: mode})
