@@ -111,7 +111,7 @@ bench: all
 	@tools/setup.sh test
 	@tools/setup.sh bench
 	clang -O2 -o "$(FUNCTIONS)/select-native" tools/functions/select.c
-	cd tools && go build -o ../bin ./duck ./floor && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" -figure "$(CURDIR)/docs/network.svg" $(BENCH)
+	cd tools && go build -o ../bin ./duck ./floor && go run ./bench -osdfs "$(CURDIR)/bin/osdfs" -duck "$(CURDIR)/bin/duck" -dir "$(CURDIR)/bin/bench" -figures "$(CURDIR)/docs" $(BENCH)
 
 figures: setup
 	cd tools && go run ./figures -dir "$(CURDIR)/bin/bench" -out "$(CURDIR)/docs/attributes.svg"

@@ -97,3 +97,9 @@ func TestOnlyRootAndItsOwnerBackUpAMountedStore(t *testing.T) {
 	mounted(t, "allow_other").sh(`
 		chmod -R a+rwX "$STORE"; fails 'only root and the user' setpriv --reuid 1001 --regid 1001 --clear-groups osdfs backup "$STORE"`)
 }
+
+func TestTheGuideToOperationsWorksAsPrinted(t *testing.T) {
+	s := newSandbox(t)
+	s.store, s.mountPoint = s.path("store"), s.path("mnt")
+	s.playTranscripts("../docs/operations.md")
+}

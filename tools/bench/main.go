@@ -25,7 +25,7 @@ func main() {
 	flag.StringVar(&b.only, "only", "", "run only one part: tables, plain, searches, growth, emulator, functions, qos, network or extremes")
 	flag.StringVar(&b.row, "row", "", "in that part, only the rows that have this text")
 	flag.StringVar(&b.peers, "peers", "", "for plain files, only the filesystems that this names")
-	flag.StringVar(&b.figure, "figure", "network.svg", "the picture of Oasa's experiments")
+	flag.StringVar(&b.figures, "figures", ".", "where plain.svg and network.svg go")
 	flag.StringVar(&b.directory, "dir", "osdfs-bench", "where the tables are kept between runs, and the store is made")
 	flag.IntVar(&b.rounds, "rounds", 7, "how many times each side is timed")
 	flag.Int64Var(&b.scale, "scale", 1, "multiplies the rows of both tables")

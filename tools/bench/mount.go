@@ -15,10 +15,10 @@ import (
 
 // bench is one run, with its store and mount.
 type bench struct {
-	program, duckProgram                string
-	directory, only, row, peers, figure string
-	rounds                              int
-	scale                               int64
+	program, duckProgram                 string
+	directory, only, row, peers, figures string
+	rounds                               int
+	scale                                int64
 
 	// device is for format, and options for mount.
 	device, options   string

@@ -149,5 +149,5 @@ func (b *bench) drawOasa(path string) error {
 			[]*chart.Figure{sizes, shares}[min(i/2, 1)].Add(way.label, 0, took.Seconds())
 		}
 	}
-	return chart.Draw([]*chart.Figure{sizes, shares}, b.figure)
+	return chart.Draw([]*chart.Figure{sizes, shares}, filepath.Join(b.figures, "network.svg"))
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log"
@@ -11,6 +10,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+
+	"github.com/osdfs/osdfs/tools/internal/chart"
 )
 
 // plainRow is some work, which does so many units. Each needs what those before it that make files have made.
@@ -45,6 +46,15 @@ func (r rates) median(name string, row int) float64 {
 	return slices.Sorted(slices.Values(r[name][row]))[len(r[name][row])/2]
 }
 
+func (r rates) bestPeer(all []*filesystem, row int) (best string) {
+	for _, f := range all {
+		if f.isPeer() && r.median(f.name, row) > r.median(best, row) {
+			best = f.name
+		}
+	}
+	return best
+}
+
 func (b *bench) plain() ([]result, error) {
 	measured, all := rates{}, b.filesystems()
 	all = slices.DeleteFunc(all, func(f *filesystem) bool {
@@ -68,7 +78,7 @@ func (b *bench) plain() ([]result, error) {
 			}
 		}
 	}
-	return b.judgePlain(all, measured), b.printPlain(all, measured)
+	return b.judgePlain(all, measured), errors.Join(b.printPlain(all, measured), b.drawPlain(all, measured))
 }
 
 func (b *bench) stopFilesystem(f *filesystem) error {
@@ -110,18 +120,13 @@ func (b *bench) plainRound(f *filesystem, measured [][]float64) error {
 }
 
 func (b *bench) judgePlain(all []*filesystem, measured rates) (results []result) {
-	peers := slices.DeleteFunc(slices.Clone(all), func(f *filesystem) bool { return !f.isPeer() })
 	for i, row := range plainRows {
 		against := func(work, peer string, must, goal float64) {
 			if ours, theirs := measured.median(ourName, i), measured.median(peer, i); theirs > 0 && b.wants(row.work) {
 				results = append(results, result{work: work, ours: fmt.Sprintf("%.0f", ours), peer: peer, theirs: fmt.Sprintf("%.0f", theirs), ratio: ours / theirs, unit: "the speed", must: must, goal: goal})
 			}
 		}
-		best := ""
-		if len(peers) > 0 {
-			best = slices.MaxFunc(peers, func(x, y *filesystem) int { return cmp.Compare(measured.median(x.name, i), measured.median(y.name, i)) }).name
-		}
-		switch {
+		switch best := measured.bestPeer(all, i); {
 		case i < toHost:
 			against(row.work, best, 1, 0)
 			against(row.work, hostName, 0, 0.8)
@@ -159,4 +164,19 @@ func (b *bench) printPlain(all []*filesystem, measured rates) error {
 	}
 	fmt.Fprintln(w)
 	return w.Flush()
+}
+
+func (b *bench) drawPlain(all []*filesystem, measured rates) error {
+	if b.row != "" || b.peers != "" {
+		return nil
+	}
+	large := &chart.Figure{Title: "One file of 1 GiB", Y: "part of ext4's speed", Categories: []string{"write", "first read", "repeated read"}}
+	small := &chart.Figure{Title: "Small operations", Y: "part of ext4's speed", Categories: []string{"create", "ls -l", "setxattr", "read", "synced write"}}
+	for i := range plainRows {
+		for j, name := range []string{ourName, measured.bestPeer(all, i), oneCall} {
+			label := []string{ourName, "the best FUSE peer", "floor: " + oneCall}[j]
+			[]*chart.Figure{large, small}[min(i/toHost, 1)].Add(label, 0, measured.median(name, i)/measured.median(hostName, i))
+		}
+	}
+	return chart.Draw([]*chart.Figure{large, small}, filepath.Join(b.figures, "plain.svg"))
 }
