@@ -28,7 +28,7 @@ func formatted(t *testing.T, options FormatOptions, models ...string) (paths []s
 	var blanks []Blank
 	for i, model := range models {
 		paths = append(paths, filepath.Join(t.TempDir(), fmt.Sprint("member", i)))
-		blanks = append(blanks, Blank{paths[i], model})
+		blanks = append(blanks, Blank{Path: paths[i], Model: model})
 	}
 	_, err := Format(options, blanks...)
 	must(t, err)

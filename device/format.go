@@ -34,6 +34,8 @@ type FormatOptions struct {
 	// Size is each member's capacity in bytes. Zero takes the size of a block device, a model or
 	// an existing image, and lets a new image grow.
 	Size int64
+	// Least is the space that the devices, and the hosts of images, must have in all.
+	Least int64
 	// Force overwrites data.
 	Force bool
 	// Probe finds the geometry by timing reads, rather than take a model's word for it and all
@@ -45,7 +47,11 @@ type FormatOptions struct {
 
 // Blank is a block device or an image to be formatted. With a Model, it is an image that stands
 // for a rotating disk of that profile.
-type Blank struct{ Path, Model string }
+type Blank struct {
+	Path, Model string
+	// IsNew says that an image's present length is not to become its capacity.
+	IsNew bool
+}
 
 // Format labels a device, or the members of a volume, creating images where there is nothing. It
 // changes none unless it can take all.
@@ -79,9 +85,12 @@ func Format(options FormatOptions, blanks ...Blank) (_ Label, err error) {
 		}
 		d.label = Label{Store: options.Store, Member: i, Members: len(blanks), Model: blank.Model, Geometry: Flash}
 		members = append(members, d)
-		if lengths[i], err = d.measure(options); err != nil {
+		if lengths[i], err = d.measure(options, blank.IsNew); err != nil {
 			return Label{}, fmt.Errorf("device %s: %w", blank.Path, err)
 		}
+	}
+	if err := checkRoom(members, options.Least); err != nil {
+		return Label{}, err
 	}
 	for i, m := range members {
 		if err := m.image().format(lengths[i], options.Probe); err != nil {
@@ -92,6 +101,36 @@ func Format(options FormatOptions, blanks ...Blank) (_ Label, err error) {
 		}
 	}
 	return join(members).Label(), nil
+}
+
+// TooSmall is the error for having less room than is needed.
+func TooSmall(needed, room int64) error {
+	return fmt.Errorf("%w: it needs %d bytes, and there are %d", ErrNoSpace, needed, max(0, room))
+}
+
+// checkRoom counts on the space that the images will give back.
+func checkRoom(members []member, least int64) error {
+	if least == 0 {
+		return nil
+	}
+	room, hosts, shares := join(members).Label().Usable().Length, map[uint64]int64{}, map[uint64]int64{}
+	for _, m := range members {
+		var stat unix.Stat_t
+		free, err := m.Room()
+		if err = cmp.Or(err, unix.Fstat(m.image().fd(), &stat)); err != nil {
+			return err
+		} else if !m.image().isBlock {
+			hosts[stat.Dev] = cmp.Or(hosts[stat.Dev], free-HostMargin) + stat.Blocks*512
+			shares[stat.Dev]++
+		}
+	}
+	for host, free := range hosts {
+		room = min(room, free/shares[host]*int64(len(members)))
+	}
+	if room < least {
+		return TooSmall(least, room)
+	}
+	return nil
 }
 
 func checkSize(size int64) error {
@@ -108,10 +147,13 @@ func (d *file) isAt(path string) bool {
 }
 
 // measure checks that a file can be formatted, completes its label, and returns its length to be.
-func (d *file) measure(options FormatOptions) (length int64, err error) {
+func (d *file) measure(options FormatOptions, isNew bool) (length int64, err error) {
 	size, err := d.f.Seek(0, io.SeekEnd)
 	if err == nil && !options.Force {
 		err = d.checkBlank(size)
+	}
+	if isNew && !d.isBlock {
+		size = 0
 	}
 	if err == nil && d.label.Model != "" {
 		var p *profile

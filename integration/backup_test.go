@@ -74,6 +74,13 @@ func TestAnUnsoundBackupIsRefusedAndOverwritesNothing(t *testing.T) {
 		done
 		refuses 'holds data' --force from good old; fails 'not through a pipe' bash -c 'cat good | osdfs restore old --force'
 		refuses 'no space' 'needs' from good old --force --size 8M
+		truncate -s 9M small; osdfs format tight --device small; refuses 'no space' 'needs' from good tight --force --device small; osdfs fsck tight
+		mkfifo slow; osdfs restore new --device image < slow 2> said & restorer=$!
+		exec 3> slow; head -c 5M good >&3; kill $restorer; wait $restorer && exit 1; exec 3>&-
+		has "$(< said)" interrupted; test ! -e new; cmp image <(head -c 20M /dev/zero)
+		osdfs restore new < slow & restorer=$!
+		exec 3> slow; head -c 5M good >&3; kill -9 $restorer; wait $restorer && exit 1; exec 3>&-
+		fails 'was interrupted' osdfs fsck --repair new; rm -r new
 		is "$(cksum old/{meta.db,data.img})" "$before"
 		osdfs restore new --device $loop < good; osdfs fsck new`)
 }

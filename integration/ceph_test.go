@@ -91,3 +91,12 @@ func TestKillingOneOfThreeOSDsLosesNothing(t *testing.T) {
 	s.remount()
 	s.sh(allSyncedAreThere)
 }
+
+func TestABackupOfACrashedStoreIsRestoredOnCeph(t *testing.T) {
+	t.Parallel()
+	s := cephSandbox(t)
+	s.sh(`tar -xf "$1" backup described; osdfs restore "$STORE" < backup`, fixtureOf(t, 1))
+	s.mount()
+	s.sh(withEveryFeature(t) + `(cd "$MNT"; describe) | diff described -`)
+	s.unmount()
+}

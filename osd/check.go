@@ -71,8 +71,10 @@ type checker struct {
 	// These are empty for a store on Ceph.
 	directory, path string
 	// db and dev are nil until they could be opened.
-	db       *meta.DB
-	dev      device.Device
+	db  *meta.DB
+	dev device.Device
+	// stored is as it was last read.
+	stored   meta.Store
 	findings []Finding
 }
 
@@ -126,6 +128,7 @@ func (c *checker) checkMetadata() (faults []meta.Fault, err error) {
 	} else if err != nil {
 		return faults, err
 	}
+	c.stored = stored
 	c.dev, err = c.site.openDevice(stored, device.OpenOptions{ReadOnly: !c.Repair, VirtualTime: true})
 	if errors.Is(err, device.ErrNoLabel) {
 		return append(faults, meta.Fault{Text: err.Error()}), nil
@@ -165,7 +168,11 @@ func (c *checker) repair(found []meta.Fault) ([]meta.Fault, error) {
 	} else if err != nil {
 		return found, err
 	}
+	before := c.stored
 	left, err := c.checkMetadata()
+	if err == nil { // a repair can take numbers for extents
+		err = intentsOf(c.site, c.stored).Rebase(before.Counters.Extent, c.stored.Counters.Extent)
+	}
 	c.report(slices.DeleteFunc(found, func(f meta.Fault) bool { return slices.Contains(left, f) }), true)
 	c.report(losses, true)
 	return left, err

@@ -44,6 +44,14 @@ type FormatOptions struct {
 
 	// fill, if it is set, takes the place of an empty store's first rows.
 	fill func(site, *meta.DB, meta.Store) error
+	// least is the space that it needs.
+	least int64
+}
+
+func (o FormatOptions) forDevices() device.FormatOptions {
+	options := device.FormatOptions{Size: o.Size, Least: o.least, Force: o.Force, Probe: o.Probe, Probed: o.Probed}
+	_, _ = rand.Read(options.Store[:]) // it never fails
+	return options
 }
 
 func (o FormatOptions) filler(site site, stored meta.Store, label device.Label) func(*meta.DB) error {
@@ -111,16 +119,16 @@ func ownImage(position int) string {
 
 func (d *directorySite) formatHeld(options FormatOptions) (err error) {
 	directory := d.path
-	undo := []func() error{func() error { return meta.Remove(filepath.Join(directory, metaFile)) }}
+	undo := []func() error{func() error {
+		return errors.Join(meta.Remove(filepath.Join(directory, metaFile)), removeFiles(directory, intentsFile))
+	}}
 	blanks := make([]device.Blank, max(1, len(options.Devices)))
 	paths := make([]string, len(blanks))
 	for i := 0; i < len(blanks) && err == nil; i++ {
 		paths[i] = ownImage(i)
 		switch {
-		case len(options.Devices) == 0 && options.Size == 0:
-			// An old image's length would become the new one's capacity.
-			err = removeFiles(directory, imageFile)
 		case len(options.Devices) == 0:
+			blanks[i].IsNew = true
 		case strings.HasPrefix(options.Devices[i], modelPrefix):
 			blanks[i].Model = strings.TrimPrefix(options.Devices[i], modelPrefix)
 			err = device.CheckModel(blanks[i].Model)
@@ -133,9 +141,7 @@ func (d *directorySite) formatHeld(options FormatOptions) (err error) {
 	if err != nil {
 		return err
 	}
-	deviceOptions := device.FormatOptions{Size: options.Size, Force: options.Force, Probe: options.Probe, Probed: options.Probed}
-	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
-	label, err := device.Format(deviceOptions, blanks...)
+	label, err := device.Format(options.forDevices(), blanks...)
 	if err != nil {
 		return err
 	}

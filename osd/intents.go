@@ -51,14 +51,21 @@ func (s *Store) logWrites() bool {
 	return false
 }
 
-// replayWrites does again, in memory, those that were synced after the last commit.
-func (s *Store) replayWrites(stored meta.Store) error {
-	directory, ok := s.site.(*directorySite)
-	if !ok {
-		return nil
+// intentsOf is nil on Ceph.
+func intentsOf(at site, stored meta.Store) *intent.Log {
+	if directory, ok := at.(*directorySite); ok {
+		return intent.At(filepath.Join(directory.path, intentsFile), stored.ID)
 	}
-	s.intents = intent.At(filepath.Join(directory.path, intentsFile), stored.ID)
-	writes, err := s.intents.Read(stored.Counters.Extent)
+	return nil
+}
+
+// replayWrites does again, in memory, those that were synced after the last commit. Without a log it takes the given ones.
+func (s *Store) replayWrites(stored meta.Store, writes []intent.Write) (err error) {
+	if s.intents = intentsOf(s.site, stored); s.intents != nil {
+		if writes, err = s.intents.Read(stored.Counters.Extent); err == nil && writes == nil && !s.readOnly {
+			return s.intents.Discard()
+		}
+	}
 	defer s.pool.Overdraw()() // they have been accepted
 	for i := 0; i < len(writes) && err == nil; i++ {
 		err = s.replayWrite(writes[i])

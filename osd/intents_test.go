@@ -1,6 +1,7 @@
 package osd
 
 import (
+	"database/sql"
 	"errors"
 	"os"
 	"path/filepath"
@@ -103,5 +104,42 @@ func TestASyncCoversChangesThatAreNoWrites(t *testing.T) {
 	stat, err := left.Lookup(Root, "new")
 	f.ok(err)
 	f.equal(left.content(stat.ID), "onetwo")
+	f.ok(left.Close())
+}
+
+// withLoggedWrite returns a crashed store in which only the log has made an object "new".
+func (f *fixture) withLoggedWrite() (left *fixture, id ID) {
+	f.withoutCommits(func() { id = f.object("old") }, func() {
+		h, err := f.OpenObject(id)
+		f.ok(err)
+		f.overwrite(id, "new", 0)
+		f.ok(errors.Join(h.Sync(), h.Close()))
+		left = f.crashed()
+	})
+	return left, id
+}
+
+func TestALogWhoseCommitIsLostIsNeverPlayed(t *testing.T) {
+	f := newFixture(t, 4<<20)
+	left, _ := f.withLoggedWrite()
+	f.ok(os.Remove(filepath.Join(left.directory, metaFile+"-wal")))
+	left.open(Options{})
+	_, err := os.Stat(filepath.Join(left.directory, intentsFile))
+	f.fails(err, os.ErrNotExist)
+	f.ok(left.Close())
+}
+
+func TestARepairKeepsTheLog(t *testing.T) {
+	f := newFixture(t, 4<<20)
+	other := f.object("loses its span")
+	left, id := f.withLoggedWrite()
+	db, err := sql.Open("sqlite3", "file:"+filepath.Join(left.directory, metaFile))
+	f.ok(err)
+	_, err = db.Exec(`DELETE FROM spans WHERE object = ?`, other.Object)
+	f.ok(errors.Join(err, db.Close()))
+	_, err = Check(left.directory, CheckOptions{Repair: true})
+	f.ok(err)
+	left.open(Options{})
+	f.equal(left.content(id), "new")
 	f.ok(left.Close())
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/osdfs/osdfs/device"
 	"github.com/osdfs/osdfs/osd/internal/backup"
@@ -26,27 +25,29 @@ func Restore(location string, r io.Reader, options FormatOptions) error {
 	if err != nil {
 		return err
 	}
-	if most := options.Size * int64(max(1, len(options.Devices))); most > 0 && most < source.DeviceBytes() {
-		return fmt.Errorf("%w: the backup needs %d bytes", ErrNoSpace, source.DeviceBytes())
-	}
+	options.least = source.DeviceBytes()
 	options.fill = func(site site, db *meta.DB, stored meta.Store) error {
 		dev, err := site.openDevice(stored, device.OpenOptions{VirtualTime: true})
 		if err != nil {
 			return err
 		}
-		return errors.Join(source.Restore(db, dev), dev.Close())
+		err = errors.Join(source.Restore(db, dev), dev.Close())
+		if log := intentsOf(site, stored); err == nil && log != nil && source.Writes != nil {
+			err, source.Writes = errors.Join(log.Append(db.Counters().Extent, source.Writes), log.Close(false)), nil
+		}
+		return err
 	}
 	if err := Format(location, options); err != nil || source.Writes == nil {
 		return err
 	}
-	s, err := Open(location, Options{VirtualTime: true})
+	s, err := Open(location, Options{writes: intent.Decode(source.Writes)})
+	if err == nil {
+		err = s.Close()
+	}
 	if err != nil {
-		return err
+		return fmt.Errorf("the store lacks the last writes of its backup, so restore it again: %w", err)
 	}
-	for _, w := range intent.Decode(source.Writes) {
-		err = errors.Join(err, s.redo(w))
-	}
-	return errors.Join(err, s.Close())
+	return nil
 }
 
 func verifyFirst(r io.Reader, options FormatOptions) error {
@@ -65,18 +66,5 @@ func verifyFirst(r io.Reader, options FormatOptions) error {
 		return err
 	}
 	_, err = seeker.Seek(start, io.SeekStart)
-	return err
-}
-
-// redo is replayWrite for a store that is running.
-func (s *Store) redo(w intent.Write) error {
-	s.mu.Lock()
-	o, err := s.getSerial(w.Object)
-	if s.mu.Unlock(); err == nil {
-		_, err = s.Write(o.id(), w.Data, w.Offset)
-	}
-	if err == nil {
-		_, err = s.SetStat(o.id(), StatChange{Modified: new(time.Unix(0, w.Time))})
-	}
 	return err
 }

@@ -60,15 +60,16 @@ func (c *cephSite) format(options FormatOptions) (err error) {
 	if options.Devices != nil || options.Probe {
 		return fmt.Errorf("%w: a store on Ceph has no devices of its own", ErrInvalid)
 	}
+	if usable := (device.Label{Capacity: options.Size}).Usable().Length; options.Size > 0 && options.least > max(0, usable) {
+		return device.TooSmall(options.least, usable)
+	}
 	if _, err := c.hold(Holder{}); err != nil {
 		return err
 	}
 	if err := c.empty(options.Force); err != nil {
 		return err
 	}
-	deviceOptions := device.FormatOptions{Size: options.Size}
-	_, _ = rand.Read(deviceOptions.Store[:]) // it never fails
-	label, err := device.FormatObjects(c.objects, deviceOptions)
+	label, err := device.FormatObjects(c.objects, options.forDevices())
 	if err != nil {
 		return err
 	}

@@ -50,6 +50,9 @@ type Options struct {
 	VirtualTime bool
 	// WrapDevice, if set, is put between the store and its device.
 	WrapDevice func(device.Device) device.Device
+
+	// writes are those of a backup that a store on Ceph has yet to take.
+	writes []intent.Write
 }
 
 // Store is an open store. One process at a time can have it open.
@@ -204,7 +207,7 @@ func (s *Store) load(options Options) (err error) {
 		err = s.resume()
 	}
 	if err == nil {
-		err = s.replayWrites(stored)
+		err = s.replayWrites(stored, options.writes)
 	}
 	if s.readOnly && errors.Is(err, meta.ErrDamaged) {
 		s.log.Warn("the metadata is damaged: copy out what can be read, and run osdfs fsck", "error", err)

@@ -71,7 +71,7 @@ rather than a pipe, for all of it is checked before anything is overwritten.`,
 			if term.IsTerminal(int(os.Stdin.Fd())) {
 				return misuse{errors.New("the backup comes on standard input: add < FILE")}
 			}
-			in := &progressReader{File: os.Stdin}
+			in := &progressReader{File: os.Stdin, stop: stopSignals()}
 			defer in.finish()
 			return f.do(cmd, func(options osd.FormatOptions) error { return osd.Restore(args[0], in, options) })
 		}),

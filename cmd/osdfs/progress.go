@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"io"
 	"os"
 	"time"
@@ -38,9 +39,11 @@ func (f forgiving) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// progressReader has a bar for each time that it is read from its start.
+// progressReader has a bar for each time that it is read from its start. It fails on a signal, so that
+// its reader can clear up.
 type progressReader struct {
 	File   *os.File
+	stop   <-chan os.Signal
 	tally  io.Writer
 	endBar func()
 }
@@ -53,9 +56,20 @@ func (r *progressReader) Read(p []byte) (int, error) {
 		}
 		r.tally, r.endBar = counted("reading", bytes, io.Discard)
 	}
-	n, err := r.File.Read(p)
-	_, _ = r.tally.Write(p[:n])
-	return n, err
+	var n int
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		n, err = r.File.Read(p)
+		done <- err
+	}()
+	select {
+	case <-r.stop:
+		return 0, errors.New("interrupted")
+	case err := <-done:
+		_, _ = r.tally.Write(p[:n])
+		return n, err
+	}
 }
 
 func (r *progressReader) Seek(offset int64, whence int) (int64, error) {

@@ -44,7 +44,7 @@ type (
 	head struct {
 		_                                                struct{} `cbor:",toarray"`
 		Serial, Extent, Name, HighestRequested, Allotted int64
-		// DeviceBytes is the length of all frames of blocks.
+		// DeviceBytes is what the blocks and the writes need.
 		DeviceBytes int64
 	}
 	row struct {

@@ -55,13 +55,10 @@ type restorer struct {
 // Restore fills an empty database and its device.
 func (s *Source) Restore(db *meta.DB, dev device.Device) error {
 	usable, h := dev.Label().Usable(), s.head
-	room, err := dev.Room()
-	if room = min(room, usable.Length); err == nil && room < s.DeviceBytes() {
-		return fmt.Errorf("%w: the backup needs %d bytes, and there are %d", device.ErrNoSpace, s.DeviceBytes(), room)
-	}
 	r := &restorer{Source: s, db: db, dev: dev, allocator: device.NewAllocator([]device.Run{usable}), left: s.DeviceBytes()}
 	r.batch = meta.Batch{Added: []device.Run{usable}, Counters: meta.Counters{Serial: h.Serial, Extent: h.Extent, Name: h.Name, HighestRequested: h.HighestRequested, Allotted: h.Allotted}}
-	if err = cmp.Or(err, r.record()); err == nil {
+	err := r.record()
+	if err == nil {
 		err = s.frames.each(r.take)
 	}
 	if err != nil {

@@ -50,6 +50,7 @@ func (p *Plan) Write(w io.Writer, writes []byte, read func(e meta.StoredExtent, 
 	if err != nil {
 		return err
 	}
+	p.head.DeviceBytes += 2 * int64(len(writes)) // for whole blocks
 	buffered := bufio.NewWriterSize(w, 64<<10)
 	frames := newFrameWriter(buffered)
 	if err = putItem(frames, headFrame, p.head); err == nil {

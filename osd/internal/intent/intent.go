@@ -132,6 +132,30 @@ func (l *Log) open() (err error) {
 	return nil
 }
 
+// Rebase makes the writes that follow one commit follow another instead.
+func (l *Log) Rebase(from, to int64) error {
+	writes, err := l.Read(from)
+	if from == to || writes == nil || err != nil {
+		return err
+	}
+	var encoded []byte
+	for _, w := range writes {
+		encoded = w.AppendTo(encoded)
+	}
+	return errors.Join(l.Append(to, encoded), l.Close(false))
+}
+
+// Discard removes the file for good, lest its base be reached again after a loss of commits.
+func (l *Log) Discard() error {
+	if err := os.Remove(l.path); err != nil {
+		if errors.Is(err, os.ErrNotExist) {
+			return nil
+		}
+		return err
+	}
+	return device.SyncDirectory(filepath.Dir(l.path))
+}
+
 // Close removes the file if it is void.
 func (l *Log) Close(isVoid bool) (err error) {
 	if l.file != nil {

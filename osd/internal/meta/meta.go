@@ -146,7 +146,7 @@ func Open(path string, readOnly bool) (*DB, error) {
 	}
 	db.openRoom(readOnly)
 	if err = db.checkVersion(); err == nil && !readOnly {
-		err = db.openWriter("")
+		err = cmp.Or(db.openWriter(""), syncLog(path))
 	}
 	if err == nil {
 		err = db.connectReaders(readers)
@@ -156,6 +156,18 @@ func Open(path string, readOnly bool) (*DB, error) {
 	}
 	db.Rest()
 	return db, nil
+}
+
+// syncLog makes a commit durable that a killed process had written and not synced, before anything is built on it.
+// SQLite has no lock on that file, which closing it could end.
+func syncLog(path string) error {
+	log, err := os.Open(path + "-wal")
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return errors.Join(log.Sync(), log.Close())
 }
 
 func openReaders(path string) (*DB, error) {
@@ -189,8 +201,10 @@ func (db *DB) checkVersion() error {
 		return err
 	case version > device.FormatVersion:
 		return device.NewerFormat(version)
+	case application == 0 && version == 0:
+		return errors.New("formatting or restoring it was interrupted: do that again, with --force")
 	case application != applicationID:
-		return fmt.Errorf("%w: it is not that of osdfs, or formatting was interrupted", ErrDamaged)
+		return fmt.Errorf("%w: it is not that of osdfs", ErrDamaged)
 	}
 	return nil
 }
