@@ -86,7 +86,8 @@ func TestTableAndInfo(t *testing.T) {
 		shown=$(osdfs table t --schema 'auto(date=dmy)' --layout csm; osdfs info t)
 		grep -Eq 'day +date' <<< "$shown"; has "$shown" "$(get id t)"; has "$shown" 'user.note=\x1b[31m'
 		[[ $shown != *$'\e'* ]]
-		has "$(osdfs info t --json)" '"rows": 1'
+		has "$(osdfs info t --json)" '"rows": 1'; is "$(osdfs table t --schema 'csv n:int8' --json | jq .rows)" 1
+		has "$(osdfs table t 2>&1)" 'auto has replaced the schema csv('; is "$(osdfs help nothing 2> /dev/null || echo $?)" 2
 		has "$(osdfs info "$MNT" --json)" '"id": "0/0"'`)
 }
 

@@ -18,11 +18,13 @@ import (
 // The commands that work on one file use xattrs alone, as any program can.
 const ownPrefix = "user.osd."
 
+var errNotMounted = errors.New("is no file or directory of a mounted store")
+
 // objectID returns a path's object, and fails for one that is not on a mount.
 func objectID(path string) (string, error) {
 	id, err := xattr.Get(path, ownPrefix+"id")
 	if errors.Is(err, xattr.ENOATTR) || errors.Is(err, unix.ENOTSUP) {
-		return "", fmt.Errorf("%q is no file or directory of a mounted store: copy it into one first", path)
+		return "", fmt.Errorf("%q %w: copy it into one first", path, errNotMounted)
 	}
 	if err != nil {
 		return "", explainOpen(path, err)

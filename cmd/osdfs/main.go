@@ -63,9 +63,21 @@ Exit codes: 0 success, 1 failure, 2 a wrong command line. fsck has those of fsck
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = "  source <(osdfs completion bash)"
-		completion.Args, completion.RunE = cobra.NoArgs, func(*cobra.Command, []string) error { return errors.New("name a shell: bash, zsh or fish") }
+		completion.Args, completion.RunE = cobra.NoArgs, func(*cobra.Command, []string) error { return errors.New("name a shell: bash, zsh, fish or powershell") }
+	}
+	root.InitDefaultHelpCmd()
+	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Args = func(_ *cobra.Command, args []string) error {
+			_, _, err := root.Find(args)
+			return err
+		}
 	}
 	return root
+}
+
+// offer has a shell complete a flag's value.
+func offer(cmd *cobra.Command, flag string, values ...string) {
+	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 }
 
 func oneLine(err error) string { return printable(strings.ReplaceAll(err.Error(), "\n", "; ")) }

@@ -57,7 +57,11 @@ func manualPage(cmd *cobra.Command) string {
 		description = cmd.Short + "."
 	}
 	fmt.Fprintf(page, ".TH %s 1 \"\" osdfs\n.nh\n.ad l\n.SH NAME\n%s \\- %s\n", strings.ToUpper(pageName(cmd)), roff.Replace(pageName(cmd)), roff.Replace(cmd.Short))
-	fmt.Fprintf(page, ".SH SYNOPSIS\n.B %s\n.SH DESCRIPTION\n%s", roff.Replace(cmd.UseLine()), paragraphs(description))
+	use := cmd.UseLine()
+	if !cmd.HasParent() {
+		use = "osdfs COMMAND [flags]"
+	}
+	fmt.Fprintf(page, ".SH SYNOPSIS\n.B %s\n.SH DESCRIPTION\n%s", roff.Replace(use), paragraphs(description))
 	section := func(title, text string) {
 		if text != "" {
 			fmt.Fprintf(page, ".SH %s\n%s", title, text)

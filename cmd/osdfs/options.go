@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -37,11 +39,14 @@ func newMountRequest() *mountRequest {
 }
 
 func (r *mountRequest) addFlags(cmd *cobra.Command) {
-	cmd.Flags().StringSliceVarP(&r.given, "options", "o", nil, "options between commas, as osdfs mount --help lists them")
+	cmd.Flags().StringSliceVarP(&r.given, "options", "o", nil, "the options of osdfs mount, between commas")
 	cmd.Flags().StringVar(&r.log.destination, "log", "", "where the log goes: a file, or syslog")
 	cmd.Flags().StringVar(&r.log.level, "log-level", r.log.level, "the least that is logged: debug, info, warn or error")
 	cmd.Flags().StringVar(&r.log.format, "log-format", r.log.format, "text or json")
 	cmd.Flags().StringVar(&r.metrics, "metrics", "", "serve .osd/stats as /metrics, at PORT on loopback or at HOST:PORT")
+	offer(cmd, "log-level", slices.Sorted(maps.Keys(logLevels))...)
+	offer(cmd, "log-format", "text", "json")
+	offer(cmd, "options", "ro", "allow_other", "qos=off")
 }
 
 // arguments give a daemon in another directory the same request. Options override flags, so those with paths are left out.

@@ -55,6 +55,7 @@ key from osdfs key. The address is printed once they can, and without --log the 
 	cmd.Flags().BoolVar(&s.NoAuth, "no-auth", false, "let anybody in; only on loopback")
 	cmd.Flags().StringVar(&tls, "tls", "auto", "when clients must use TLS: auto (off loopback), always, or off")
 	cmd.Flags().BoolVar(&s.isStandby, "standby", false, "if the store is in use, wait to take over")
+	offer(cmd, "tls", "auto", "always", "off")
 	return cmd
 }
 

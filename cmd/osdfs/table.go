@@ -50,6 +50,7 @@ func tableCommand() *cobra.Command {
 	cmd.Flags().StringVar(&schema, "schema", "auto", "the schema, or @FILE to read it from a file")
 	cmd.Flags().StringVar(&layout, "layout", "", "the layout: csm (the default), nsm or dsm")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as osdfs info --json does")
+	offer(cmd, "layout", "csm", "nsm", "dsm")
 	return cmd
 }
 
@@ -69,12 +70,15 @@ func makeTable(out io.Writer, path, schema, layout string, hasSchema bool) error
 		return err
 	}
 	// A layout alone leaves a table's schema, or a directory's lack of one, as it is.
-	_, absent := xattr.Get(path, ownPrefix+"part.0.schema")
+	before, absent := xattr.Get(path, ownPrefix+"part.0.schema")
 	if layout != "" && !hasSchema && (absent == nil || info.IsDir()) {
 		text = nil
 	}
 	if err := withProgress(path, func() error { return setBoth(path, text, layout, absent == nil) }); err != nil {
 		return err
+	}
+	if !hasSchema && text != nil && absent == nil && !strings.HasPrefix(string(before), "auto") {
+		fmt.Fprintf(os.Stderr, "osdfs: auto has replaced the schema %s; osdfs info shows a table and changes nothing\n", printable(string(before)))
 	}
 	if info.IsDir() {
 		taken := map[bool]string{true: "this schema if they fit", false: "this layout as they become tables"}[text != nil]

@@ -17,6 +17,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/osdfs/osdfs/fs"
 	"github.com/osdfs/osdfs/osd"
 )
 
@@ -64,7 +65,9 @@ goes on until Ctrl-C; otherwise it prints once.
 }
 
 func (w *watching) watch(out io.Writer, fillsScreen bool) error {
-	if _, err := objectID(w.path); err != nil {
+	if _, err := objectID(w.path); errors.Is(err, errNotMounted) {
+		return fmt.Errorf("%q %w: findmnt -t %s lists the mounts", w.path, errNotMounted, fs.Type)
+	} else if err != nil {
 		return err
 	}
 	for shown := 0; w.count == 0 || shown < w.count; shown++ {
