@@ -35,6 +35,9 @@ func (f *filesystem) GetXAttr(_ <-chan struct{}, in *fuse.InHeader, name string,
 	if err != nil {
 		return 0, f.refuse(n, in, err)
 	}
+	if len(dest) == 0 && isChanging(name) {
+		return osd.MaxValue, fuse.ERANGE // getfattr fails if a value outgrows the size that it was told
+	}
 	return answer(dest, value)
 }
 

@@ -72,6 +72,16 @@ func ownName(id osd.AttributeID) (string, bool) {
 	return "", false
 }
 
+// isChanging says whether a value can grow without anybody setting it.
+func isChanging(name string) bool {
+	own, isOwn := strings.CutPrefix(name, ownPrefix)
+	if _, of, isPart := cutPart(own); isPart {
+		own = of
+	}
+	a, isStored := ownAttributes[own]
+	return isOwn && (isStored && !a.writable || slices.Contains([]string{"error", "sessions", "pages", "plan", "qos"}, own))
+}
+
 // resolveOwn returns the attribute that a name stands for, be it page.PAGE.NUMBER.
 func resolveOwn(name string) (ownAttribute, error) {
 	if a, ok := ownAttributes[name]; ok {

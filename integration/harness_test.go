@@ -301,7 +301,7 @@ func (s *sandbox) sh(script string, arguments ...string) string {
 	// Changing directory is left to bash: a Go child would do it while its parent waits.
 	cmd := exec.CommandContext(ctx, "bash", append([]string{"-c", `cd "$HERE" || exit; ` + prelude + script, "test"}, arguments...)...)
 	cmd.Env = append(os.Environ(), "HERE="+s.directory, "STORE="+s.store, "MNT="+s.mountPoint, "LOCAL="+s.local)
-	cmd.WaitDelay = time.Second
+	cmd.WaitDelay = timeout / 4 // for what the script left to end in the background
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	output, err := cmd.Output()

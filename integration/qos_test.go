@@ -48,7 +48,7 @@ func TestFlowsAreToldApartAndChargedWithWhatTheyCause(t *testing.T) {
 	s.sh(`mkdir -m 777 ../other; mkdir kept; head -c 20M /dev/urandom | tee big ../other/big > kept/big; sync big`)
 	s.sh(qosPrelude + `
 		other() { setpriv --reuid 1234 --regid 1234 --clear-groups "$@"; }
-		again() { while "$@"; do :; done 2> /dev/null; }
+		again() { trap exit TERM; while "$@"; do :; done 2> /dev/null; } # the trap lets the command end first
 		cp "$(command -v dd)" "$LOCAL/"$'a\e[2J"b'
 		again dd if=big of=/dev/null bs=128k iflag=direct &
 		again other dd if=../other/big of=/dev/null bs=4k count=1 iflag=direct &
@@ -63,6 +63,23 @@ func TestFlowsAreToldApartAndChargedWithWhatTheyCause(t *testing.T) {
 		shows '.kind == "bounded" and .path == "/p/kept" and .reserveScaledTo > 0 and .reserveScaledTo < .reserve' kept/big
 		again put layout nsm big & again put schema 8,8 big &
 		shows '.kind == "background" and .program == "placement" and .use > 0' "$MNT"`)
+}
+
+func TestAValueThatGrowsAfterItsSizeWasAskedStillFits(t *testing.T) {
+	s := mounted(t)
+	s.sh(`seq 3 > t; put schema auto t; touch t.a.session; fails Invalid put qos.limit x t`)
+	sizes := map[string]int{}
+	for _, name := range []string{"qos", "part.0.qos", "error", "sessions", "rows", "description"} {
+		size, err := unix.Getxattr(s.path("t"), "user.osd."+name, nil)
+		s.ok(err)
+		sizes[name] = size
+	}
+	s.sh(`seq 99999 >> t; sync t; touch t.b.session; fails Invalid put qos.limit 'a longer value' t`)
+	for name, size := range sizes {
+		if _, err := unix.Getxattr(s.path("t"), "user.osd."+name, make([]byte, size)); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
 }
 
 // A limit can be shown without a stopwatch: under one of a byte a second, nothing ever ends.
