@@ -40,8 +40,9 @@ func (f *filesystem) callerOf(in *fuse.InHeader) osd.Caller {
 
 func (f *filesystem) readerOf(interrupted <-chan struct{}, in *fuse.ReadIn) osd.Caller {
 	caller := f.callerOf(&in.InHeader)
-	caller.HasLeft = func() bool {
-		if in.ReadFlags&fuse.READ_LOCKOWNER != 0 {
+	isDirect := in.ReadFlags&fuse.READ_LOCKOWNER != 0
+	caller.Caches, caller.HasLeft = !isDirect, func() bool {
+		if isDirect {
 			return isInterrupted(interrupted, in.Pid, endingSignals)
 		}
 		// This read is for the kernel's cache, where an error may be a SIGBUS to one who goes on.

@@ -20,6 +20,8 @@ type Caller struct {
 	HasLeft func() bool
 	// HasWaited says that Await has been called for the request.
 	HasWaited bool
+	// Caches says that it keeps what it reads, so that the store need not.
+	Caches bool
 }
 
 var (

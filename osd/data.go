@@ -119,7 +119,7 @@ func (h *handle) ReadAt(p []byte, offset int64) (int, error) {
 
 func (h *handle) Lend(caller Caller, spare []byte, offset int64) ([][]byte, func(), error) {
 	if h.isLink { // which a path passes through, with the kernel's locks held
-		return h.lend(qos.Pass{}, spare, offset)
+		return h.lend(qos.Pass{}, false, spare, offset)
 	}
 	size, _, _ := h.object.content.Sizes()
 	pass, err := h.store.enter(caller, h.object, readable(size, spare, offset))
@@ -127,15 +127,18 @@ func (h *handle) Lend(caller Caller, spare []byte, offset int64) ([][]byte, func
 		return nil, nil, err
 	}
 	defer pass.Done()
-	return h.lend(pass, spare, offset)
+	return h.lend(pass, caller.Caches, spare, offset)
 }
 
-func (h *handle) lend(pass qos.Pass, spare []byte, offset int64) ([][]byte, func(), error) {
+func (h *handle) lend(pass qos.Pass, isCached bool, spare []byte, offset int64) ([][]byte, func(), error) {
 	snapshot, version, err := h.snapshot(pass.Flow, offset)
 	if err != nil {
 		return nil, nil, err
 	}
 	defer snapshot.Release()
+	if isCached {
+		snapshot.KeepNoBlocks()
+	}
 	return streamFor(pass, h.stream).Lend(snapshot, version, spare, offset)
 }
 

@@ -48,6 +48,8 @@ var ErrDamaged = errors.New("damaged data")
 type Pool struct {
 	*stock
 	flow qos.Flow
+	// keepsNoBlocks is for a reader who has a cache of raw bytes already.
+	keepsNoBlocks bool
 }
 
 // stock is what a pool is to all flows alike.
@@ -102,7 +104,7 @@ func NewPool(dev device.Device, db *meta.DB, counters meta.Counters, cacheBytes 
 func (p *Pool) OpenGate() { p.Gate = qos.NewGate(p.Geometry(), p.bytes) }
 
 // For returns the same pool, for another flow.
-func (p *Pool) For(flow qos.Flow) *Pool { return &Pool{p.stock, flow} }
+func (p *Pool) For(flow qos.Flow) *Pool { return &Pool{stock: p.stock, flow: flow} }
 
 func (p *Pool) takeTurns(requests []device.Request, move func([]device.Request) error) error {
 	return p.Gate.Transfer(p.flow, requests, false, move)

@@ -55,7 +55,7 @@ const cachedReadBytes = 32 << 10
 
 // readRaw is readStored through the cache.
 func (p *Pool) readRaw(e *Extent, dst []byte, offset int64) error {
-	if len(dst) > cachedReadBytes || p.flow.IsBackground || e.deviceRuns() == nil {
+	if len(dst) > cachedReadBytes || p.flow.IsBackground || p.keepsNoBlocks || e.deviceRuns() == nil {
 		return p.readStored(e, dst, offset, device.Exact)
 	}
 	key := func(at int64) bytesKey {

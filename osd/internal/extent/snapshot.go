@@ -44,6 +44,9 @@ func (m *Map) Snapshot(flow qos.Flow) *Snapshot {
 // For returns the same snapshot for another flow. That adds no holder.
 func (s *Snapshot) For(flow qos.Flow) *Snapshot { return &Snapshot{s.frozen, s.pool.For(flow)} }
 
+// KeepNoBlocks makes reads of raw bytes go past the cache. It comes before any of them.
+func (s *Snapshot) KeepNoBlocks() { s.pool.keepsNoBlocks = true }
+
 // retire leaves the hold of a use that has ended to a snapshot that may read its
 // extent, or else gives it up.
 func (m *Map) retire(u *use) {
