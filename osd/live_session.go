@@ -201,7 +201,9 @@ func (l *liveSession) lendPlaced(pass qos.Pass, spare []byte, offset int64) (par
 // pairs off their fields. Each run then goes to after, if there is one.
 func (l *liveSession) visit(pass qos.Pass, rows []byte, offset int64, move func(field, row []byte), after func(records []byte, at int64) error) error {
 	width := int64(l.records.RowBytes)
-	lend := lender(func(spare []byte, offset int64) ([][]byte, func(), error) { return l.table.lend(pass, false, spare, offset) })
+	lend := lender(func(spare []byte, offset int64) ([][]byte, func(), error) {
+		return l.table.lend(pass, false, spare, offset)
+	})
 	for len(rows) > 0 {
 		first, from, to := l.index.Locate(offset/width, (offset+int64(len(rows))-1)/width)
 		records := make([]byte, to-from)
