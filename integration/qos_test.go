@@ -117,10 +117,11 @@ func TestWithQoSOffNoBoundIsInForce(t *testing.T) {
 		is "$(get qos .)" '{"enabled":false,"flows":[]}'; fails qos=off osdfs top .; is "$(get qos.limit .)" 1`)
 }
 
+// It runs alone, and forks sh rather than bash: in some virtual machines a fork takes milliseconds.
 func TestTenThousandProcessesLeaveNoFlow(t *testing.T) {
-	s := mounted(t)
+	s := sandboxFor(t).onBackend().start("")
 	// Each subshell is a process, under a name of its own.
-	s.sh(`exec 3> log; for ((i = 0; i < 10000; i++)); do (printf "p$i" > /proc/self/comm; echo >&3); done`)
+	s.sh(`seq 10000 | xargs -n 2500 -P 4 sh -ec 'for i; do (printf "p$i" > /proc/self/comm; echo >&3); done' sh 3>> log`)
 	text := make([]byte, osd.MaxValue)
 	n, err := unix.Getxattr(s.mountPoint, "user.osd.qos", text)
 	s.ok(err)
