@@ -80,7 +80,7 @@ func (t *transaction) statement(text string) *sql.Stmt {
 	}
 	statement, ok := t.db.writes[text]
 	if !ok {
-		if statement, t.err = t.db.writer.PrepareContext(context.Background(), text); t.err == nil {
+		if statement, t.err = t.db.writer.PrepareContext(context.Background(), withOpaqueParameters(text)); t.err == nil {
 			t.db.writes[text] = statement
 		}
 	}

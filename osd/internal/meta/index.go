@@ -45,15 +45,12 @@ type Range struct {
 // AboveAll is above any key of an index.
 var AboveAll = strings.Repeat("\xff", 256)
 
-// These must be spelled as in schema.sql, or SQLite would not use its indexes. A plain
-// page = 4 would make it compile anew, each time, any statement with page = ?.
+// These must be spelled as in schema.sql, or SQLite would not use its indexes.
 const (
 	isPointer    = `page - 4 = 0`
 	isNoPointer  = `page - 4 != 0`
 	valueKey     = `coalesce(substr(value, 1, 64), x'')`
 	valueKeySize = 64
-	// limited is LIMIT ?, which it would also compile anew for each value.
-	limited = ` LIMIT ? + 0`
 )
 
 // PointerPage holds an object's pointers to collections.
@@ -117,7 +114,7 @@ func (v *View) Serials(r *Range, limit int) (serials []int64, ok bool, err error
 		serials, err = v.beneath(r.Ancestors, limit)
 	} else {
 		text, arguments := r.query()
-		serials, err = v.column(text+limited, append(arguments, limit+1)...)
+		serials, err = v.column(text+` LIMIT ?`, append(arguments, limit+1)...)
 	}
 	if err != nil || len(serials) > limit {
 		return nil, false, err
@@ -130,7 +127,7 @@ func (v *View) Serials(r *Range, limit int) (serials []int64, ok bool, err error
 // before it looked at the limit.
 func (v *View) beneath(level []int64, limit int) (all []int64, err error) {
 	for len(level) > 0 && len(all) <= limit && err == nil {
-		level, err = v.column(`child AS n FROM json_each(?) j CROSS JOIN entries ON entries.parent = j.value`+limited, listOf(level), limit+1-len(all))
+		level, err = v.column(`child AS n FROM json_each(?) j CROSS JOIN entries ON entries.parent = j.value LIMIT ?`, listOf(level), limit+1-len(all))
 		all = append(all, level...)
 	}
 	return all, err

@@ -15,6 +15,7 @@ import (
 	"net/url"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/mattn/go-sqlite3"
@@ -268,6 +269,10 @@ func eachRow(statement *sql.Stmt, visit func(*sql.Rows) error, arguments []any) 
 	return cmp.Or(err, rows.Err(), rows.Close())
 }
 
+// withOpaqueParameters hides the values of a statement's parameters from SQLite's planner,
+// which would compile the statement anew for each use once it had looked at one.
+func withOpaqueParameters(text string) string { return strings.ReplaceAll(text, "?", "+?") }
+
 func (db *DB) prepareRead(text string) (*sql.Stmt, error) {
 	db.mu.Lock()
 	defer db.mu.Unlock()
@@ -278,7 +283,7 @@ func (db *DB) prepareRead(text string) (*sql.Stmt, error) {
 	if db.turns == nil {
 		prepare = db.reading.PrepareContext
 	}
-	statement, err := prepare(context.Background(), text)
+	statement, err := prepare(context.Background(), withOpaqueParameters(text))
 	if err == nil {
 		db.reads[text] = statement
 	}

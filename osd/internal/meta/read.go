@@ -104,7 +104,7 @@ func (db *DB) ByName(parent int64, name string) (*Object, error) {
 
 // Children returns a directory's entries in order of name, from a name on.
 func (db *DB) Children(parent int64, from string, limit int) ([]Child, error) {
-	return db.children(`name >= ? ORDER BY name`+limited, parent, notNil([]byte(from)), limit)
+	return db.children(`name >= ? ORDER BY name LIMIT ?`, parent, notNil([]byte(from)), limit)
 }
 
 func (db *DB) children(condition string, arguments ...any) (children []Child, err error) {
@@ -215,7 +215,7 @@ func (db *DB) SpansOf(extent int64) ([]Span, error) {
 
 // Extents returns the extents that have spans, in order of ID from one on.
 func (db *DB) Extents(from int64, limit int) ([]Extent, error) {
-	return all(db, extentsTable, extentOf, `SELECT * FROM extents WHERE id >= ? AND refs > 0 ORDER BY id`+limited, from, limit)
+	return all(db, extentsTable, extentOf, `SELECT * FROM extents WHERE id >= ? AND refs > 0 ORDER BY id LIMIT ?`, from, limit)
 }
 
 // ExtentBytes is the size of all that Extents returns.

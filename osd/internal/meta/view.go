@@ -103,7 +103,7 @@ func (v *View) Laden(serials []int64, least int) ([]int64, error) {
 
 // After returns the next serials in order: of one partition's objects, or with zero of all.
 func (v *View) After(serial, partition int64, limit int) ([]int64, error) {
-	serials, err := v.column(`serial AS n FROM objects WHERE serial > ? AND ? IN (0, +partition) ORDER BY serial`+limited, serial, partition, limit)
+	serials, err := v.column(`serial AS n FROM objects WHERE serial > ? AND ? IN (0, +partition) ORDER BY serial LIMIT ?`, serial, partition, limit)
 	slices.Sort(serials)
 	return serials, err
 }
@@ -113,7 +113,7 @@ type Identity struct{ ID, Serial int64 }
 
 // identities runs a query of IDs and serials. They are mostly the same, and then only one is spelled.
 func (v *View) identities(query string, arguments ...any) ([]Identity, error) {
-	numbers, err := v.column(`iif(id = serial, id, id || ' -' || serial) AS n FROM (`+query+limited+`)`, arguments...)
+	numbers, err := v.column(`iif(id = serial, id, id || ' -' || serial) AS n FROM (`+query+` LIMIT ?)`, arguments...)
 	list := make([]Identity, 0, len(numbers))
 	for _, n := range numbers {
 		if n < 0 && len(list) > 0 {
