@@ -51,7 +51,8 @@ func TestRefusalsAndPartitions(t *testing.T) {
 		is "$(ls -A)" ''
 		is "$(ls .osd | xargs)" 'collections functions objects query stats'
 		grep -Eq '^osdfs_device_read_bytes_total [0-9]+$' .osd/stats
-		is "$(stat -c %s "$MNT/.osd/stats")" "$(cat "$MNT/.osd/stats" | wc -c)"
+		exec 3< "$MNT/.osd/stats" # once, since its text changes from one lookup to the next
+		is "$(stat -L -c %s /dev/fd/3)" "$(cat <&3 | wc -c)"
 		fails 'File exists' mkdir .osd
 		fails 'Operation not permitted' rmdir .osd
 		fails 'ermi' touch .osd/new

@@ -20,7 +20,9 @@ import (
 	"github.com/osdfs/osdfs/osd"
 )
 
-const timeout = 2 * time.Minute
+// timeout ends what hangs. It is no measure of speed: on a slow machine, beside other tests,
+// the longest script takes over two minutes.
+const timeout = 5 * time.Minute
 
 // binDirectory holds the program, and leads the PATH of every script.
 var binDirectory string
