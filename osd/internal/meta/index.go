@@ -45,7 +45,8 @@ type Range struct {
 // AboveAll is above any key of an index.
 var AboveAll = strings.Repeat("\xff", 256)
 
-// These must be spelled as in schema.sql, or SQLite would not use its indexes.
+// These must be spelled as in schema.sql, or SQLite would not use its indexes. The 4 is
+// PointerPage; page - 4 = 0 is page = 4, as every store's indexes have it.
 const (
 	isPointer    = `page - 4 = 0`
 	isNoPointer  = `page - 4 != 0`
